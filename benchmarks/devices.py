@@ -5,8 +5,8 @@ from datetime import UTC
 from functools import cache
 from random import Random
 
+from bedrest.engine.engine import Delivery
 from bedrest.messages.topics import DEFAULT_PREFIX, input_topic
-from bedrest.pipeline.engine import Delivery
 from bedrest_sim.counts import AXES
 from bedrest_sim.wearers import cast
 from tests.support.counts import NOON

@@ -4,7 +4,7 @@ import time
 from collections import Counter
 from itertools import islice
 
-from bedrest.pipeline.engine import Engine, EngineOptions
+from bedrest.engine.engine import Engine, EngineOptions
 from bedrest.store.sqlite import DATABASE, SqliteStore
 from bedrest.transport.publisher import PAGE_ROWS
 

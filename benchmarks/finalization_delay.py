@@ -13,9 +13,9 @@ from collections import defaultdict
 from datetime import datetime
 from pathlib import Path
 
+from bedrest.engine.engine import Delivery, Engine, EngineOptions
 from bedrest.files import open_recording
 from bedrest.pipeline.catalog import COUNT_METHODS
-from bedrest.pipeline.engine import Delivery, Engine, EngineOptions
 from bedrest.store.sqlite import SqliteStore
 
 RUNS = {"": {"methods": list(COUNT_METHODS)}, ", physactbedrest": {"rules": "physactbedrest"}}

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import aiohttp
 
-from bedrest.pipeline.engine import Delivery, Engine, EngineOptions
+from bedrest.engine.engine import Delivery, Engine, EngineOptions
 from bedrest.service import ServiceOptions, run_service
 from bedrest.store.sqlite import DATABASE, SqliteStore
 

@@ -13,8 +13,8 @@ import time
 
 import numpy as np
 
+from bedrest.engine.engine import Engine, EngineOptions
 from bedrest.messages.topics import DEFAULT_PREFIX
-from bedrest.pipeline.engine import Engine, EngineOptions
 from bedrest.store.sqlite import SqliteStore
 from bedrest.transport.mqtt import MqttConnection
 from benchmarks import ingest, loopback

@@ -6,8 +6,8 @@ from types import FunctionType, ModuleType
 
 import numpy as np
 
+from bedrest.engine.options import EngineOptions
 from bedrest.messages.settings import Settings
-from bedrest.pipeline.options import EngineOptions
 from bedrest.store.sqlite import SqliteStore
 
 SHARED = (type, ModuleType, FunctionType, Settings, EngineOptions, SqliteStore)

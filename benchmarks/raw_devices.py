@@ -6,8 +6,8 @@ python -m benchmarks.raw_devices [--devices N] [--minutes N]
 import argparse
 from itertools import chain
 
+from bedrest.engine.engine import Delivery
 from bedrest.messages.topics import DEFAULT_PREFIX, input_topic
-from bedrest.pipeline.engine import Delivery
 from benchmarks.driver import Driver
 from benchmarks.loopback import scratch_folder
 from tests.support.raw import lifelike, packets

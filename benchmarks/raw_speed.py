@@ -9,12 +9,12 @@ import time
 
 import numpy as np
 
+from bedrest.engine.engine import Delivery, Engine, EngineOptions
 from bedrest.methods.actigraph_counts import ActigraphCounter
-from bedrest.pipeline.engine import Delivery, Engine, EngineOptions
-from bedrest.pipeline.raw.packet import Packet
-from bedrest.pipeline.raw.raw_pipeline import RawPipeline
-from bedrest.pipeline.raw.reducer import Reducer
-from bedrest.pipeline.raw.sample_line import SampleLine
+from bedrest.pipeline.raw.pipeline import RawPipeline
+from bedrest.pipeline.raw.reduce.packet import Packet
+from bedrest.pipeline.raw.reduce.reducer import Reducer
+from bedrest.pipeline.raw.reduce.sample_buffer import SampleLine
 from bedrest.pipeline.schedule import Schedule
 from bedrest.store.sqlite import SqliteStore
 from benchmarks.memory import bytes_held

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bedrest.batch import MOST_AHEAD_S, classify_messages
+from bedrest.engine.engine import Engine, EngineOptions
 from bedrest.errors import BedrestError, RejectedError
 from bedrest.files import ReadOptions, device_id_of, open_recording
 from bedrest.files.packets import PACKET_S
@@ -25,7 +26,6 @@ from bedrest.messages.raw import HIGHEST_HZ, LOWEST_HZ, RawMessage
 from bedrest.messages.settings import Overrides, settings_from
 from bedrest.messages.times import parse_time
 from bedrest.messages.topics import DEVICE_ID_RULE, is_device_id
-from bedrest.pipeline.engine import Engine, EngineOptions
 from bedrest.store.sqlite import SqliteStore
 
 Result = dict[str, Any]

@@ -8,12 +8,12 @@ from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
+from bedrest.engine.activity import activity_of
+from bedrest.engine.engine import Engine, EngineOptions
+from bedrest.engine.ports import Store
 from bedrest.messages.base import InputMessage
 from bedrest.messages.inputs import EndMessage
 from bedrest.messages.settings import Overrides, settings_from
-from bedrest.pipeline.activity import activity_of
-from bedrest.pipeline.engine import Engine, EngineOptions
-from bedrest.pipeline.ports import Store
 from bedrest.store.sqlite import SqliteStore
 
 # Enough for any slip of zone or a simulated future, but not for a damaged date.

@@ -9,8 +9,8 @@ import sys
 from pathlib import Path
 
 from bedrest.cli.main import main
-from bedrest.pipeline.device import Device
-from bedrest.pipeline.engine import Engine
+from bedrest.engine.device import Device
+from bedrest.engine.engine import Engine
 from bedrest.store.sqlite import SqliteStore
 from bedrest.transport.mqtt import MqttConnection
 

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pytest
 
+from bedrest.engine.engine import Delivery
 from bedrest.messages.limits import LARGEST_PAYLOAD
-from bedrest.pipeline.engine import Delivery
 from bedrest.transport import inbox as limits
 from bedrest.transport.inbox import Inbox, Received
 from tests.crashes.test_failing_store import locked_database

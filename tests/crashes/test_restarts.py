@@ -3,7 +3,7 @@ import time
 
 import pytest
 
-from bedrest.pipeline.engine import Engine
+from bedrest.engine.engine import Engine
 from bedrest.service import run_service, worker
 from bedrest.transport.frames import FrameCutter
 from tests.service.nights import expect_nights, packets, send_nights

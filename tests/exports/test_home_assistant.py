@@ -7,7 +7,7 @@ from dataclasses import replace
 import jinja2
 import pytest
 
-from bedrest.pipeline.home_assistant import clear_retained
+from bedrest.engine.output.home_assistant import clear_retained
 from bedrest.service import run_service
 from bedrest.service.options import load_options
 from bedrest.transport.login import Login

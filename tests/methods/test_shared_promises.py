@@ -16,8 +16,8 @@ from bedrest.methods.overlay import MinuteCounts
 from bedrest.methods.posture_bouts import Event
 from bedrest.methods.tree import make_tree
 from bedrest.pipeline.catalog import COUNT_METHODS
-from bedrest.pipeline.posture.posture_track import build_waking_wear
-from bedrest.pipeline.raw.inactivity_track import build_inactivity
+from bedrest.pipeline.posture.track import build_waking_wear
+from bedrest.pipeline.raw.track import build_inactivity
 from tests.support.counts import chunks, erratic
 from tests.support.posture import erratic_events
 

@@ -9,7 +9,7 @@ import pytest
 from bedrest.batch import classify_messages
 from bedrest.messages.inputs import parse_input
 from bedrest.messages.settings import settings_from
-from bedrest.pipeline.count_pipeline import CountPipeline
+from bedrest.pipeline.counts.pipeline import CountPipeline
 from tests.support.counts import NOON, active, chunks, erratic, ordinary_days, rest
 from tests.support.engine import Bench, as_minutes, run, unnumbered
 from tests.support.raw import as_seconds, lifelike, moving, packets, still

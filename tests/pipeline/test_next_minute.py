@@ -6,11 +6,11 @@ import random
 import pytest
 from hypothesis import given, settings, strategies
 
+from bedrest.engine.device import Device
 from bedrest.errors import RejectedError
 from bedrest.messages.inputs import AXES, parse_input
 from bedrest.messages.one_minute import one_minute
 from bedrest.messages.settings import settings_from
-from bedrest.pipeline.device import Device
 from tests.support.counts import NOON, active, any_settings, erratic
 from tests.support.engine import Bench
 

@@ -5,9 +5,9 @@ import tracemalloc
 
 import pytest
 
-from bedrest.pipeline import deferral, engine, reconfigure
-from bedrest.pipeline.count_pipeline import CountPipeline
-from bedrest.pipeline.engine import Delivery
+from bedrest.engine import deferral, engine, reconfigure
+from bedrest.engine.engine import Delivery
+from bedrest.pipeline.counts.pipeline import CountPipeline
 from tests.support.counts import NOON, active, ordinary_days
 from tests.support.engine import Bench, run
 from tests.support.raw import binary, still

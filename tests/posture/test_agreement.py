@@ -7,9 +7,9 @@ from datetime import date
 import pytest
 
 from bedrest.methods.posture_bouts import Event
-from bedrest.pipeline.pipeline import no_diary
-from bedrest.pipeline.posture.logged_event import LoggedEvent
-from bedrest.pipeline.posture.posture_pipeline import PosturePipeline
+from bedrest.pipeline.base import no_diary
+from bedrest.pipeline.posture.pipeline import PosturePipeline
+from bedrest.pipeline.posture.run import LoggedEvent
 from bedrest.pipeline.schedule import Schedule
 from tests.support.counts import chunks, conformance_cases
 from tests.support.engine import Bench

@@ -4,9 +4,9 @@ import gzip
 import numpy as np
 
 from bedrest.methods.epochs import missing_epochs
-from bedrest.pipeline.pipeline import no_diary
-from bedrest.pipeline.raw.epoch_run import EpochRun
-from bedrest.pipeline.raw.raw_pipeline import RawPipeline
+from bedrest.pipeline.base import no_diary
+from bedrest.pipeline.raw.pipeline import RawPipeline
+from bedrest.pipeline.raw.run import EpochRun
 from bedrest.pipeline.schedule import Schedule
 from tests.support.counts import seconds
 from tests.support.recordings import recording

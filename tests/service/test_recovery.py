@@ -3,8 +3,8 @@ import signal
 
 import pytest
 
+from bedrest.engine.engine import Engine
 from bedrest.errors import StoreError
-from bedrest.pipeline.engine import Engine
 from bedrest.service import run_service
 from tests.service.nights import expect_nights, packets, send_nights
 from tests.support.brokers import until

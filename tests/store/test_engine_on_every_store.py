@@ -8,9 +8,9 @@ from math import inf
 import numpy as np
 import pytest
 
-from bedrest.pipeline import engine
-from bedrest.pipeline.engine import ERASE, Delivery
-from bedrest.pipeline.ports import Row
+from bedrest.engine import engine
+from bedrest.engine.engine import ERASE, Delivery
+from bedrest.engine.ports import Row
 from tests.support import posture, raw
 from tests.support.counts import NOON, chunks, ordinary_days
 from tests.support.engine import Bench, run

@@ -6,8 +6,8 @@ from math import inf
 
 import pytest
 
-from bedrest.pipeline.ports import DeviceRow, KeptRejection, Row
-from bedrest.pipeline.record import Stage
+from bedrest.engine.ports import DeviceRow, KeptRejection, Row
+from bedrest.engine.record import Stage
 from bedrest.store import sqlite
 from bedrest.store.postgres import events, transaction
 

@@ -7,8 +7,8 @@ from contextlib import closing, suppress
 
 import pytest
 
-from bedrest.pipeline.counts import Counts
-from bedrest.pipeline.ports import Row
+from bedrest.engine.ports import Row
+from bedrest.pipeline.counts.run import Counts
 from bedrest.store.sqlite import SqliteStore
 
 DEVICES = [f"d{number}" for number in range(20)]

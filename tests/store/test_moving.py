@@ -7,7 +7,7 @@ from contextlib import closing
 import pytest
 
 from bedrest.cli.main import main
-from bedrest.pipeline.engine import Engine
+from bedrest.engine.engine import Engine
 from bedrest.service.worker import sole_use_of
 from bedrest.store.partitions import partition_of
 from bedrest.store.postgres import open_store

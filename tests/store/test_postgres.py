@@ -9,9 +9,9 @@ from contextlib import closing
 
 import pytest
 
+from bedrest.engine.ports import DeviceRow, Row
+from bedrest.engine.record import Stage
 from bedrest.errors import StoreError
-from bedrest.pipeline.ports import DeviceRow, Row
-from bedrest.pipeline.record import Stage
 from bedrest.store.partitions import partition_of
 from bedrest.store.postgres import Postgres, open_store, schema
 from bedrest.store.postgres.connection import Connection

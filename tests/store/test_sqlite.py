@@ -2,8 +2,8 @@ import sqlite3
 
 import pytest
 
+from bedrest.engine.ports import Row
 from bedrest.errors import StoreError
-from bedrest.pipeline.ports import Row
 from bedrest.store.sqlite import SqliteStore
 from tests.support.counts import ordinary_days
 from tests.support.engine import Bench, run

@@ -7,8 +7,8 @@ import shutil
 import pytest
 
 from bedrest.cli.main import main
+from bedrest.engine.output import rejections
 from bedrest.errors import StoreError
-from bedrest.pipeline import rejections
 from bedrest.store import sqlite
 from bedrest.store.sqlite import DATABASE, SqliteStore
 from tests.support.counts import NOON, ordinary_days

@@ -4,8 +4,8 @@ import json
 
 import numpy as np
 
+from bedrest.engine.engine import Delivery, Engine, EngineOptions
 from bedrest.methods.epochs import EPOCH
-from bedrest.pipeline.engine import Delivery, Engine, EngineOptions
 from bedrest.store.sqlite import SqliteStore
 from tests.support.counts import NOON, seconds
 

@@ -2,11 +2,11 @@
 
 import math
 
-from bedrest.pipeline.count_pipeline import CountPipeline
-from bedrest.pipeline.counts import Counts
-from bedrest.pipeline.pipeline import no_diary
+from bedrest.engine.logs.snapshots import decode_snapshot, encode_snapshot
+from bedrest.pipeline.base import no_diary
+from bedrest.pipeline.counts.pipeline import CountPipeline
+from bedrest.pipeline.counts.run import Counts
 from bedrest.pipeline.schedule import Schedule
-from bedrest.pipeline.snapshots import decode_snapshot, encode_snapshot
 from tests.support.counts import NOON
 
 

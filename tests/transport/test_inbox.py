@@ -1,6 +1,6 @@
 import asyncio
 
-from bedrest.pipeline.engine import Delivery
+from bedrest.engine.engine import Delivery
 from bedrest.transport import inbox as limits
 from bedrest.transport.inbox import Inbox, Received
 

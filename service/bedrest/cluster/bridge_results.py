@@ -10,8 +10,8 @@ from typing import Any
 
 from bedrest.cluster.link import Link
 from bedrest.cluster.pause import Pause
-from bedrest.pipeline.home_assistant import DISCOVERY_PREFIX, UNPREFIXED
-from bedrest.pipeline.ports import OutboxRow
+from bedrest.engine.ports import OutboxRow
+from bedrest.messages.topics import DISCOVERY_PREFIX, UNPREFIXED
 from bedrest.transport.input_stream import RESEND_AFTER_S, STORED, STREAM, topic_of
 from bedrest.transport.mqtt import BrokerError, MqttConnection
 from bedrest.transport.permissions import subject_of

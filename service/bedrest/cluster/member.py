@@ -17,8 +17,8 @@ from typing import NoReturn
 from bedrest.cluster.partition import Partition, Shared
 from bedrest.cluster.pause import Pause
 from bedrest.cluster.questions import answer_of
+from bedrest.engine.engine import EngineOptions
 from bedrest.errors import StoreError
-from bedrest.pipeline.engine import EngineOptions
 from bedrest.service.metrics import Figures
 from bedrest.service.worker import Worker, on_thread
 from bedrest.store.partitions import partition_of

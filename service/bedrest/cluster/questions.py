@@ -7,8 +7,8 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
+from bedrest.engine.engine import BUG
 from bedrest.errors import RejectedError, StoreError
-from bedrest.pipeline.engine import BUG
 from bedrest.service.worker import Worker, on_thread
 from bedrest.store.postgres import Postgres
 

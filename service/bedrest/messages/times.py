@@ -8,6 +8,7 @@ from zoneinfo import available_timezones
 
 from pydantic import AfterValidator, PlainValidator, WithJsonSchema
 
+DAY_S = 86400
 # As seconds this is the year 5138, as milliseconds 1973: larger numbers are milliseconds.
 MILLISECONDS_FROM = 1e11
 EARLIEST = datetime(1900, 1, 1, tzinfo=UTC).timestamp()

@@ -4,6 +4,9 @@ import re
 
 DEFAULT_PREFIX = "bedrest/v1"
 STATUS = "status"
+DISCOVERY_PREFIX = "homeassistant"
+# Begins an outbox topic that is published as it is, outside the service's prefix.
+UNPREFIXED = "/"
 LONGEST_DEVICE_ID = 64
 _ALLOWED = "A-Za-z0-9._:-"
 DEVICE_ID_PATTERN = f"^[{_ALLOWED}]{{1,{LONGEST_DEVICE_ID}}}$"

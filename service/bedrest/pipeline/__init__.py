@@ -1,1 +1,5 @@
-"""One device's way from input messages to finalized segments and days."""
+"""Pure: one device's data, in time order, in; finalized segments and days out.
+
+Each kind of input has the same five files: `run` (its data), `pipeline`, `track` (one method's
+way), `days` and `summary`.
+"""

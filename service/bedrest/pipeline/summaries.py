@@ -5,8 +5,8 @@ from typing import Any
 
 from bedrest.messages.settings import Settings
 from bedrest.messages.times import format_time
-from bedrest.pipeline.calendar import Day
 from bedrest.pipeline.catalog import summary_settings
+from bedrest.pipeline.days import Day
 
 SETTINGS_CHANGED = "The settings changed during this day; those it began with are shown."
 

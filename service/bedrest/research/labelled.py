@@ -11,6 +11,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from bedrest.batch import ended_recording
+from bedrest.engine.ports import Store
 from bedrest.files.recording import Recorded, Truth
 from bedrest.files.truth import by_minute
 from bedrest.messages.inputs import DiaryMessage
@@ -19,10 +20,9 @@ from bedrest.messages.settings import Overrides, Settings, settings_from
 from bedrest.methods.arrays import Floats
 from bedrest.methods.base import NO_DATA
 from bedrest.pipeline.catalog import COUNT_METHODS
-from bedrest.pipeline.counts import Counts
-from bedrest.pipeline.minutes import MinuteSummer, filled
-from bedrest.pipeline.ports import Store
-from bedrest.pipeline.raw.epoch_run import EpochRun
+from bedrest.pipeline.counts.minutes import MinuteSummer, filled
+from bedrest.pipeline.counts.run import Counts
+from bedrest.pipeline.raw.run import EpochRun
 
 # The methods that do not run on counts, and their label for rest.
 REST_LABELS = {"inactivity": "inactive", "posture": "sleep_or_non_wear"}

@@ -5,8 +5,8 @@ from collections.abc import Awaitable, Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
+from bedrest.engine.ports import Store
 from bedrest.errors import RejectedError
-from bedrest.pipeline.ports import Store
 
 T = TypeVar("T")
 Request = Callable[[str, str, bytes], Awaitable[list[RejectedError]]]

@@ -10,9 +10,9 @@ from contextlib import ExitStack, asynccontextmanager, contextmanager, nullconte
 from pathlib import Path
 from typing import TypeVar
 
+from bedrest.engine.engine import Delivery, Engine, EngineOptions, Tally
+from bedrest.engine.ports import OutboxRow, Store
 from bedrest.errors import BedrestError, RejectedError, StoreError
-from bedrest.pipeline.engine import Delivery, Engine, EngineOptions, Tally
-from bedrest.pipeline.ports import OutboxRow, Store
 from bedrest.service.options import ServiceOptions
 from bedrest.store.postgres import open_store
 from bedrest.store.sqlite import DATABASE, SqliteStore

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
+from bedrest.engine.ports import KeptRejection
 from bedrest.errors import BedrestError
-from bedrest.pipeline.ports import KeptRejection
 from bedrest.store.sqlite import DATABASE, RESTORED, SqliteStore
 
 # The fact `RESTORED` of a file whose contents went to PostgreSQL.

@@ -9,8 +9,8 @@ When it has gone round, the journal from before it began is no longer needed.
 import struct
 from collections.abc import Callable, Iterable
 
-from bedrest.pipeline.counts import HEADER_BYTES
-from bedrest.pipeline.ports import Row
+from bedrest.engine.ports import Row
+from bedrest.pipeline.counts.run import HEADER_BYTES
 
 KIND = "counts"
 LARGEST_PAYLOAD, LARGEST_JOINED = 255, 700

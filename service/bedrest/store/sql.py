@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from typing import Any
 
-from bedrest.pipeline.ports import DeviceRow, Event, KeptRejection, Row
-from bedrest.pipeline.record import Stage
+from bedrest.engine.ports import DeviceRow, Event, KeptRejection, Row
+from bedrest.engine.record import Stage
 
 # Most readers want a row or two; a replay wants them all.
 FIRST_PAGE, LARGEST_PAGE = 4, 1024

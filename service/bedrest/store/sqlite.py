@@ -11,10 +11,10 @@ from pathlib import Path
 from typing import Any
 from weakref import WeakValueDictionary
 
+from bedrest.engine.ports import EVENTS_KEPT, OutboxRow, Row
 from bedrest.errors import StoreError
 from bedrest.messages.topics import device_of
-from bedrest.pipeline.counts import HEADER_BYTES
-from bedrest.pipeline.ports import EVENTS_KEPT, OutboxRow, Row
+from bedrest.pipeline.counts.run import HEADER_BYTES
 from bedrest.store.journal import KIND, LARGEST_PAYLOAD, Journal, Mark
 from bedrest.store.schema import MIGRATIONS, check_version
 from bedrest.store.sql import SqlStore

@@ -7,8 +7,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple, NoReturn, Protocol
 
+from bedrest.engine.engine import Delivery
 from bedrest.messages.limits import LARGEST_PAYLOAD
-from bedrest.pipeline.engine import Delivery
 
 BATCH_MESSAGES = 2000
 BATCH_BYTES = 8 * 2**20

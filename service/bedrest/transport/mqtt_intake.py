@@ -6,7 +6,7 @@ from collections.abc import Awaitable, Callable
 from functools import partial
 from typing import NoReturn
 
-from bedrest.pipeline.engine import Delivery
+from bedrest.engine.engine import Delivery
 from bedrest.transport.inbox import KEPT_PAYLOAD, Inbox, Received
 from bedrest.transport.mqtt import Message, MqttConnection
 from bedrest.transport.retry import keep_running

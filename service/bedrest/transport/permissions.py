@@ -3,8 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
-from bedrest.messages.topics import STATUS
-from bedrest.pipeline.home_assistant import DISCOVERY_PREFIX
+from bedrest.messages.topics import DISCOVERY_PREFIX, STATUS
 from bedrest.transport.users import User
 
 # No name in a users file can hold a slash.

@@ -6,9 +6,8 @@ from contextlib import suppress
 from functools import partial
 from typing import NoReturn
 
-from bedrest.messages.topics import STATUS
-from bedrest.pipeline.home_assistant import UNPREFIXED
-from bedrest.pipeline.ports import OutboxRow
+from bedrest.engine.ports import OutboxRow
+from bedrest.messages.topics import STATUS, UNPREFIXED
 from bedrest.transport.mqtt import CLOSE_TIMEOUT_S, BrokerError, MqttConnection, Will
 from bedrest.transport.retry import keep_running
 

@@ -12,16 +12,15 @@ from typing import Any, TypeVar, get_args
 from aiohttp import web
 
 from bedrest import exports
+from bedrest.engine.activity import activity_of
+from bedrest.engine.engine import ERASE
+from bedrest.engine.ports import Row, Store
 from bedrest.errors import RejectedError
 from bedrest.messages import api, results
 from bedrest.messages.inputs import ConfigMessage, parse_input
 from bedrest.messages.limits import check_size
 from bedrest.messages.spreadsheet import SEGMENT_COLUMNS, flattened, spreadsheet_cell
-from bedrest.messages.times import format_time
-from bedrest.pipeline.activity import activity_of
-from bedrest.pipeline.engine import ERASE
-from bedrest.pipeline.horizon import DAY_S
-from bedrest.pipeline.ports import Row, Store
+from bedrest.messages.times import DAY_S, format_time
 from bedrest.web.backend import Backend
 from bedrest.web.device_view import DeviceView
 from bedrest.web.events import EventStreams

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import Protocol, TypeVar
 
+from bedrest.engine.ports import Store
 from bedrest.errors import RejectedError
-from bedrest.pipeline.ports import Store
 
 T = TypeVar("T")
 

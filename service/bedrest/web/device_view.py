@@ -7,14 +7,13 @@ from datetime import date
 from functools import cached_property
 from itertools import takewhile
 
+from bedrest.engine.ports import Row, Store
+from bedrest.engine.record import RECORDS, Stage
 from bedrest.messages.api import Device, LastNight, LiveState, SpanQuery
 from bedrest.messages.settings import settings_from
-from bedrest.messages.times import format_time
-from bedrest.pipeline.calendar import day_holding, local_time
+from bedrest.messages.times import DAY_S, format_time
 from bedrest.pipeline.catalog import methods_for
-from bedrest.pipeline.horizon import DAY_S
-from bedrest.pipeline.ports import Row, Store
-from bedrest.pipeline.record import RECORDS, Stage
+from bedrest.pipeline.days import day_holding, local_time
 from bedrest.pipeline.schedule import Schedule
 from bedrest.web.guards import ProblemError
 

@@ -6,9 +6,9 @@ from contextlib import suppress
 
 from aiohttp import web
 
+from bedrest.engine.ports import EVENTS_KEPT
 from bedrest.errors import StoreError
 from bedrest.messages.api import EventsQuery
-from bedrest.pipeline.ports import EVENTS_KEPT
 from bedrest.web.backend import Backend
 from bedrest.web.guards import ProblemError
 

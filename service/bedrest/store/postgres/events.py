@@ -6,7 +6,7 @@ appear first, and a reader that had moved past it would miss the earlier one.
 
 from collections.abc import Sequence
 
-from bedrest.pipeline.ports import EVENTS_KEPT
+from bedrest.engine.ports import EVENTS_KEPT
 
 PRUNE_EVERY = 100
 

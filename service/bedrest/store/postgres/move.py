@@ -5,8 +5,8 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
+from bedrest.engine.ports import DeviceRow
 from bedrest.errors import StoreError
-from bedrest.pipeline.ports import DeviceRow
 from bedrest.store.backup import MOVED
 from bedrest.store.partitions import partition_of
 from bedrest.store.postgres.connection import Connection

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable
 
+from bedrest.engine.ports import Store
 from bedrest.errors import StoreError
-from bedrest.pipeline.ports import Store
 from bedrest.store.partitions import partition_of
 from bedrest.store.postgres.connection import Connection
 from bedrest.store.postgres.schema import Lock, prepare

@@ -6,8 +6,8 @@ from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
 
+from bedrest.engine.ports import Store
 from bedrest.errors import StoreError
-from bedrest.pipeline.ports import Store
 from bedrest.store.postgres.connection import Connection
 from bedrest.store.postgres.schema import Lock, check
 from bedrest.store.postgres.session import migrated

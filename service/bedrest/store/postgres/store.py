@@ -10,9 +10,9 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from bedrest.engine.ports import DeviceRow, KeptRejection, OutboxRow, Row
 from bedrest.errors import StoreError
 from bedrest.messages.topics import device_of
-from bedrest.pipeline.ports import DeviceRow, KeptRejection, OutboxRow, Row
 from bedrest.store.partitions import partition_of
 from bedrest.store.postgres.connection import Connection, SpoiledError
 from bedrest.store.postgres.transaction import Transaction

@@ -1,0 +1,1 @@
+"""Runs the pipelines of many devices against a store and a clock."""

@@ -1,0 +1,1 @@
+"""A device's stored data, one log for each kind, which takes it in any order."""

@@ -1,0 +1,114 @@
+"""Raw packets that come after their time has passed: repeats, overlaps, or a backlog."""
+
+import math
+from itertools import takewhile
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bedrest.engine.ports import Row
+from bedrest.errors import RejectedError
+from bedrest.messages.times import format_time
+from bedrest.methods.epochs import EPOCH_S, FILLED, LATE
+from bedrest.pipeline.raw.reduce.packet import Packet, probes
+from bedrest.pipeline.raw.reduce.reducer import Reducer
+from bedrest.pipeline.raw.reduce.sample_buffer import DRIFT_S
+from bedrest.pipeline.raw.run import EpochRun
+
+if TYPE_CHECKING:
+    from bedrest.engine.logs.raw import RawStream
+
+LATE_PACKETS = "raw-late"
+PIECE_S = 60
+# A late packet changes the epochs this near to it, and those need as much again to run in.
+NEAR_S = 60
+
+
+class Backlog:
+    """Late packets are kept, so that those that come later still can join up with them."""
+
+    __slots__ = ("stream",)
+
+    def __init__(self, stream: "RawStream") -> None:
+        self.stream = stream
+
+    def take(self, packet: Packet) -> RejectedError | None:
+        """Keep what fills a gap. Returns an error if it contradicts samples already taken."""
+        contradicts = self._contradicts_buffer(packet)
+        size = int(PIECE_S * packet.hz)
+        for first in range(0, len(packet), size):
+            piece = packet.part(first, first + size)
+            known = self._in_order_epochs(piece.start, piece.end)
+            contradicts |= any(_contradicts(piece, run) for run in known)
+            until = min(piece.end, self.stream.reducer.frontier)
+            covered = sum(
+                max(min(run.end, until) - max(run.start, piece.start), 0) for run in known
+            )
+            if until - piece.start - covered > 0.5 / piece.hz:
+                self._keep(piece)
+        if not contradicts or packet.end - packet.start <= DRIFT_S:
+            return None
+        return RejectedError(
+            "overlap",
+            f"start: {len(packet)} samples from {format_time(packet.start)} overlap others "
+            "already received, and were dropped; did the clock step back?",
+        )
+
+    def reduce(self) -> None:
+        """Turn the packets kept since the last call into epochs, wherever none came in order."""
+        stream = self.stream
+        if stream.record.backlog is None:
+            return
+        (start, end), stream.record.backlog = stream.record.backlog, None
+        start, end = start - NEAR_S, min(end + NEAR_S, stream.reducer.frontier)
+        reducer = Reducer()
+        reducer.calibrator.state.fit = stream.reducer.calibrator.state.fit
+        rows = stream.store.inputs(stream.device, LATE_PACKETS, start - NEAR_S)
+        for row in takewhile(lambda row: row.end <= end + NEAR_S + PIECE_S, rows):
+            self._fill(reducer.feed(Packet.decode(row.payload), stream).epochs, start, end)
+        self._fill(reducer.tail(stream), start, end)
+
+    def _fill(self, runs: list[EpochRun], start: float, end: float) -> None:
+        stream = self.stream
+        for run in runs:
+            near = run.split(start)[1]
+            near = near and near.split(end)[0]
+            for part in near.unseen(self._in_order_epochs(near.start, near.end))[0] if near else ():
+                part.records["flags"] |= LATE
+                stream.erase(part.start, part.end)
+                stream.add(part, [])
+
+    def _keep(self, piece: Packet) -> None:
+        stream, store = self.stream, self.stream.store
+        just_before = math.nextafter(piece.end, -math.inf)
+        twin = next(store.inputs(stream.device, LATE_PACKETS, just_before), None)
+        if twin is not None and twin.end == piece.end:
+            if twin.start <= piece.start:
+                return
+            store.drop_inputs(stream.device, LATE_PACKETS, just_before, piece.end)
+        store.add_input(stream.device, LATE_PACKETS, Row(piece.start, piece.end, piece.encode()))
+        start, end = stream.record.backlog or (piece.start, piece.end)
+        stream.record.backlog = (min(start, piece.start), max(end, piece.end))
+        stream.mark_stale(piece.start - NEAR_S)
+
+    def _in_order_epochs(self, start: float, end: float) -> list[EpochRun]:
+        return [
+            part
+            for run in self.stream.stored(start, end)
+            for part in run.where(run.records["flags"] & (FILLED | LATE) == 0)
+        ]
+
+    def _contradicts_buffer(self, packet: Packet) -> bool:
+        line, last = self.stream.reducer.state.line, packet.part(len(packet) - 1, len(packet))
+        return line is not None and line.holds(last.in_g(), last.start, within_s=1) is False
+
+
+def _contradicts(packet: Packet, run: EpochRun) -> bool:
+    marks = probes(packet.in_g())
+    for index, probe in enumerate(run.records["probe"].tolist()):
+        place = (run.start + EPOCH_S * index - packet.start) * packet.hz
+        if -0.25 <= place <= len(packet) - 0.75 and not math.isnan(probe):
+            near = marks[max(round(place) - 2, 0) : round(place) + 3]
+            if near.all() and not np.any(near == probe):
+                return True
+    return False

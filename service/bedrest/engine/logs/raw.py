@@ -1,0 +1,155 @@
+"""The door for a device's raw packets: reduces them, and keeps only what a restart needs."""
+
+import math
+from collections.abc import Iterator
+
+from bedrest.engine.logs.base import ENDS, Stream
+from bedrest.engine.logs.diary import StoredDiary
+from bedrest.engine.logs.late_packets import LATE_PACKETS, NEAR_S, Backlog
+from bedrest.engine.logs.snapshots import decode_snapshot, encode_snapshot
+from bedrest.engine.ports import Row, Store
+from bedrest.engine.record import StreamRecord
+from bedrest.errors import RejectedError
+from bedrest.messages.raw import RawMessage
+from bedrest.messages.settings import Settings
+from bedrest.pipeline.base import Diary
+from bedrest.pipeline.raw.pipeline import RawPipeline
+from bedrest.pipeline.raw.reduce.packet import Packet
+from bedrest.pipeline.raw.reduce.reducer import Reducer
+from bedrest.pipeline.raw.run import EpochRun
+from bedrest.pipeline.schedule import Schedule
+from bedrest.pipeline.segments import Finalized
+
+# Packets since the reducer's snapshot, numbered as they came.
+PACKETS = "raw-packets"
+MOST_PACKETS, MOST_PACKET_BYTES = 600, 400_000
+
+
+class RawStream(Stream[EpochRun]):
+    """A stream of epochs, with the reducer in front of it.
+
+    An `end` does not stop the reducer, since packets from before it may still come. The epochs
+    that it forces out early, the tail, are provisional: the next packet takes them back.
+    """
+
+    __slots__ = ("logged", "logged_bytes", "reducer")
+
+    kind = RawMessage.kind
+    pipeline_type = RawPipeline
+
+    def __init__(
+        self, store: Store, device: str, record: StreamRecord, schedule: Schedule, *, live: bool
+    ) -> None:
+        super().__init__(store, device, record, schedule, live=live)
+        self.reducer = Reducer()
+        self.logged = self.logged_bytes = 0
+        if snapshot := store.snapshot(device, PACKETS):
+            self.reducer.restore(decode_snapshot(snapshot))
+        for row in store.inputs(device, PACKETS, 0):
+            self.reducer.feed(Packet.decode(row.payload), self)
+            self.logged += 1
+            self.logged_bytes += len(row.payload)
+        self.latest = max(self.latest, self.reducer.state.latest or -math.inf)
+        # An `end` may have come before the first packet.
+        for row in store.inputs(device, ENDS, self.reducer.frontier):
+            record.ends_at = max(row.end, record.ends_at or row.end)
+
+    @property
+    def reduced_until(self) -> float:
+        return self.reducer.frontier
+
+    def settings_at(self, time: float) -> Settings:
+        return self.schedule.at(time)[0]
+
+    def ended_between(self, start: float, end: float) -> bool:
+        following = next(self.store.inputs(self.device, ENDS, start), None)
+        return following is not None and following.end <= end
+
+    def receive(
+        self, message: RawMessage, horizon: float, out: list[Finalized]
+    ) -> list[RejectedError]:
+        packet = Packet.from_message(message)
+        if packet.start < horizon:
+            packet = packet.part(packet.index_at(horizon), len(packet))
+            if not len(packet):
+                return []
+        self._take_back_tail()
+        reduced = self.reducer.feed(packet, self)
+        self._log(packet)
+        self.latest = max(self.latest, packet.end)
+        for run in reduced.epochs:
+            self.add(run, out)
+        return [error for late in reduced.late if (error := Backlog(self).take(late))]
+
+    def end(self, at: float, out: list[Finalized]) -> None:
+        self._snapshot_reducer()
+        if self.record.tail_from is not None:
+            self._take_back_tail()
+        self.record.ends_at = max(at, self.record.ends_at or at)
+        self._add_tail(out)
+        super().end(at, out)
+
+    def reschedule(self, schedule: Schedule) -> None:
+        super().reschedule(schedule)
+        self._snapshot_reducer()
+        if self.record.tail_from is not None:
+            self._take_back_tail()
+
+    def revise(self, out: list[Finalized]) -> None:
+        Backlog(self).reduce()
+        self._add_tail(out)
+        super().revise(out)
+
+    def prune(self, horizon: float) -> float:
+        self.store.drop_inputs(self.device, LATE_PACKETS, -math.inf, horizon - 2 * NEAR_S)
+        return super().prune(horizon)
+
+    def _diary(self) -> Diary:
+        return StoredDiary(self.store, self.device)
+
+    def _held_back(self) -> list[EpochRun]:
+        return self.reducer.tail(self)
+
+    def _logged_since(self, since: float) -> Iterator[EpochRun]:
+        # An hour costs little more to feed than a minute.
+        joined: list[EpochRun] = []
+        for run in self.stored(since):
+            if joined and (run.start != joined[-1].end or run.end - joined[0].start > 3600):
+                yield EpochRun.join(joined)
+                joined = []
+            joined.append(run)
+        if joined:
+            yield EpochRun.join(joined)
+
+    def _add_tail(self, out: list[Finalized]) -> None:
+        record = self.record
+        if record.ends_at is None or record.ends_at <= self.reducer.frontier:
+            return
+        for run in self.reducer.tail(self):
+            if ended := run.split(record.ends_at)[0]:
+                record.tail_from = min(ended.start, record.tail_from or ended.start)
+                self.add(ended, out)
+
+    def _take_back_tail(self) -> None:
+        record = self.record
+        if record.tail_from is not None:
+            self.erase(record.tail_from, math.inf)
+            record.tail_from = None
+        elif record.ends_at is not None and record.ends_at > self.reducer.frontier:
+            self.mark_stale(record.ends_at)
+
+    def _log(self, packet: Packet) -> None:
+        self.logged += 1
+        self.logged_bytes += packet.units.nbytes
+        if self.logged > MOST_PACKETS or self.logged_bytes > MOST_PACKET_BYTES:
+            self._snapshot_reducer()
+        else:
+            self.store.add_input(
+                self.device, PACKETS, Row(self.logged, self.logged, packet.encode())
+            )
+
+    def _snapshot_reducer(self) -> None:
+        """Also on any end or change of settings: fed again, a logged packet must give the same."""
+        self.store.add_snapshot(self.device, PACKETS, 0, encode_snapshot(self.reducer))
+        self.store.drop_inputs(self.device, PACKETS, 0, math.inf)
+        self.logged = self.logged_bytes = 0

@@ -1,0 +1,21 @@
+"""Tells subscribers of a rejected input, and keeps it for inspection."""
+
+from bedrest.engine.ports import KeptRejection, Store
+from bedrest.errors import RejectedError
+from bedrest.messages.results import Rejected
+
+LONGEST_TOPIC = 256
+LONGEST_PAYLOAD_KEPT = 4096
+MOST_KEPT = 10_000
+
+
+def reject(
+    store: Store, device: str, topic: str, payload: bytes, error: RejectedError, now: float
+) -> None:
+    message = Rejected(
+        device=device, topic=topic[:LONGEST_TOPIC], reason=error.reason, detail=error.detail
+    ).encode()
+    store.enqueue(f"out/{device}/rejected", message)
+    store.log_event(device, "rejected", message)
+    kept = KeptRejection(now, device, message, payload[:LONGEST_PAYLOAD_KEPT], len(payload))
+    store.keep_rejection(kept, MOST_KEPT)

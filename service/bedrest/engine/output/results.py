@@ -1,0 +1,123 @@
+"""Compares finalized results with what subscribers already hold, and sends what differs."""
+
+import json
+from collections import Counter
+from collections.abc import Mapping
+from datetime import date
+from itertools import takewhile
+
+from bedrest.engine.options import EngineOptions
+from bedrest.engine.output import home_assistant
+from bedrest.engine.ports import Row, Store
+from bedrest.engine.record import Announcement, DeviceRecord
+from bedrest.messages.last_night import LastNight
+from bedrest.messages.results import Alert, Segment, State, Summary
+from bedrest.pipeline.base import Track
+from bedrest.pipeline.days import Day
+from bedrest.pipeline.segments import Finalized
+
+WITHDRAWN = "Under the corrected settings no recording touches this day."
+
+
+class Publication:
+    """One device's results within one transaction. `sent` counts them by type."""
+
+    def __init__(
+        self,
+        store: Store,
+        device: str,
+        record: DeviceRecord,
+        sent: Counter[str],
+        options: EngineOptions,
+    ) -> None:
+        self.store, self.device, self.record, self.sent = store, device, record, sent
+        self.options = options
+
+    def publish(self, results: list[Finalized]) -> None:
+        # A day can be told more than once on the way; only the last word counts.
+        last_word = {
+            (result.method, result.date): result
+            for result, _, _ in results
+            if isinstance(result, Summary)
+        }
+        for result, start, end in results:
+            if isinstance(result, Segment):
+                self._publish_segment(result, start, end)
+            elif last_word[result.method, result.date] is result:
+                self._publish_summary(result, start, end)
+        if last_word:
+            self._tell_last_night()
+
+    def withdraw_untouched_days(
+        self, tracks: Mapping[str, Track], since: float, revised: list[Finalized]
+    ) -> None:
+        """Another zone or day start can leave a date without data: replace it by an empty day."""
+        told = {(r.method, r.date) for r, _, _ in revised if isinstance(r, Summary)}
+        for method, track in tracks.items():
+            for row in self.store.summaries(self.device, method, since):
+                dated = json.loads(row.payload)["date"]
+                day = Day(date.fromisoformat(dated), int(row.start), int(row.end))
+                if (method, dated) not in told and day.date not in track.open_dates():
+                    empty = track.empty_day(day).result
+                    assert isinstance(empty, Summary)
+                    empty.warnings = [WITHDRAWN]
+                    self.send(empty)
+                    self.store.drop_summary(self.device, method, dated)
+        self._tell_last_night()
+
+    def _publish_segment(self, segment: Segment, start: float, end: float) -> None:
+        later = self.store.segments(self.device, segment.method, start)
+        displaced = list(takewhile(lambda row: row.start < end, later))
+        if displaced and _says_the_same(displaced[0], segment):
+            return
+        segment.replaces = [json.loads(row.payload)["id"] for row in displaced]
+        row = Row(start, end, self.send(segment))
+        self.store.put_segment(self.device, segment.method, row, displaced)
+
+    def _publish_summary(self, summary: Summary, start: float, end: float) -> None:
+        held = self.store.summary(self.device, summary.method, summary.date)
+        if held is None or not _says_the_same(held, summary):
+            row = Row(start, end, self.send(summary))
+            self.store.put_summary(self.device, summary.method, summary.date, row)
+
+    def send(self, result: Segment | Summary | State | Alert) -> bytes:
+        self._announce()
+        return self._send(result)
+
+    def _announce(self) -> None:
+        """Home Assistant hears of a device with its next result after discovery is turned on."""
+        announced = self.record.announced
+        wanted = self.options.prefix if self.options.home_assistant else None
+        if wanted == (announced.prefix if announced else None):
+            return
+        if announced:
+            home_assistant.withdraw(self.store, self.device, announced.prefix)
+        self.record.announced = Announcement(wanted) if wanted else None
+        if wanted:
+            home_assistant.announce(self.store, self.device, wanted)
+            self._tell_last_night()
+
+    def _tell_last_night(self) -> None:
+        announced = self.record.announced
+        if announced and (
+            night := home_assistant.changed_night(self.store, self.device, announced)
+        ):
+            self._send(night)
+
+    def _send(self, result: Segment | Summary | State | Alert | LastNight) -> bytes:
+        self.record.seq += 1
+        result.seq = self.record.seq
+        payload = result.encode()
+        topic = f"out/{self.device}/{result.type}"
+        topic += f"/{result.method}" if isinstance(result, Segment | Summary) else ""
+        self.store.enqueue(topic, payload, retain=isinstance(result, State | LastNight))
+        self.store.log_event(self.device, result.type, payload)
+        self.sent[result.type] += 1
+        return payload
+
+
+def _says_the_same(held: Row, result: Segment | Summary) -> bool:
+    unnumbered = {"seq": 0, "replaces": []}
+    return bool(
+        json.loads(held.payload) | unnumbered == result.model_dump(mode="json") | unnumbered
+    )

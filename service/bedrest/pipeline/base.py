@@ -1,0 +1,173 @@
+"""One kind of a device's data, in time order, in; finalized results out."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Generic, NamedTuple, Protocol, Self, TypeVar
+
+from bedrest.errors import RejectedError
+from bedrest.messages.settings import Overrides, Settings, settings_from
+from bedrest.methods.base import Stateful
+from bedrest.pipeline.days import Day
+from bedrest.pipeline.schedule import Schedule, whole_minute
+from bedrest.pipeline.segments import Finalized
+
+Diary = Callable[[int, int], list[tuple[int, int]]]
+"""Gives the (onset, wake) of each sleep log entry whose onset lies between two times."""
+
+
+def no_diary(start: int, end: int) -> list[tuple[int, int]]:
+    return []
+
+
+class Estimate(NamedTuple):
+    """`as_of` is the end of the last datum used. Times are in Unix seconds."""
+
+    label: str
+    since: float
+    as_of: float
+    confidence: float
+
+
+class Data(Protocol):
+    """A stretch of one kind of input."""
+
+    @property
+    def start(self) -> float: ...
+
+    @property
+    def end(self) -> float: ...
+
+    def encode(self) -> bytes: ...
+
+    def split(self, at: float) -> tuple[Self | None, Self | None]:
+        """What starts before `at`, and the rest."""
+
+    def runs(self) -> list[Self]:
+        """The stretches with nothing missing."""
+
+    def unseen(self, stored: Iterable[Self]) -> tuple[list[Self], RejectedError | None]:
+        """The stretches of a run that are not stored yet, and what contradicts the stored ones."""
+
+
+D = TypeVar("D", bound=Data)
+
+
+class Track(Protocol):
+    """One method's way from data to results."""
+
+    def end_recording(self, out: list[Finalized]) -> None:
+        """Finalize the open segments."""
+
+    def finish(self, out: list[Finalized]) -> None:
+        """Finalize the open segments and the open days."""
+
+    def open_dates(self) -> set[date]: ...
+
+    def empty_day(self, day: Day) -> Finalized: ...
+
+
+@dataclass(slots=True)
+class PipelineState:
+    settings: Overrides = field(default_factory=dict)
+    # Whatever starts before this time comes too late to be fed.
+    frontier: float | None = None
+    # The end of the latest datum.
+    latest: float | None = None
+
+
+class Pipeline(Stateful[PipelineState], ABC, Generic[D]):
+    """Pure: the same data, schedule and diary give the same results, however the data is cut.
+
+    Each verb appends what it finalizes to `out`.
+    """
+
+    __slots__ = ("device", "diary", "live", "settings")
+
+    settings: Settings
+
+    def __init__(self, device: str, diary: Diary, *, live: bool = True) -> None:
+        self.device, self.diary, self.live = device, diary, live
+        self.state = PipelineState()
+        self._prepare()
+        self.restored()
+
+    def restored(self) -> None:
+        self._adopt(settings_from(self.state.settings))
+
+    @property
+    def frontier(self) -> float:
+        return -math.inf if self.state.frontier is None else self.state.frontier
+
+    def feed(self, run: D, schedule: Schedule, out: list[Finalized]) -> None:
+        """Take a run that starts at or after the frontier."""
+        rest: D | None = run
+        while rest is not None:
+            settings, until = schedule.at(rest.start)
+            if settings is not self.settings and settings.overrides != self.state.settings:
+                self._change(settings, rest.start, out)
+            self.settings = settings
+            part, rest = rest.split(until)
+            assert part is not None
+            self._feed(part, out)
+        self.state.frontier = self.state.latest = run.end
+
+    def advance(self, time: float, out: list[Finalized]) -> None:
+        """Nothing more starts before this time."""
+        if time > self.frontier:
+            self._advance(time, out)
+            self.state.frontier = time
+
+    def end(self, at: float, out: list[Finalized]) -> None:
+        """The recording ends at this time."""
+        self._advance(whole_minute(at), out)
+        self.state.frontier = max(self.frontier, at)
+        for track in self.tracks().values():
+            track.finish(out)
+        self._ended()
+
+    def _change(self, settings: Settings, at: float, out: list[Finalized]) -> None:
+        self._advance(at, out)
+        before = self.tracks()
+        for track in before.values():
+            track.end_recording(out)
+        self._adopt(settings)
+        for name, track in before.items():
+            if name not in self.tracks():
+                track.finish(out)
+
+    def _adopt(self, settings: Settings) -> None:
+        self.settings, self.state.settings = settings, settings.overrides
+        self._configure(settings)
+
+    @staticmethod
+    @abstractmethod
+    def decode(start: float, end: float, payload: bytes) -> D:
+        """A run as it was stored."""
+
+    @abstractmethod
+    def tracks(self) -> Mapping[str, Track]:
+        """By method."""
+
+    @abstractmethod
+    def estimate(self) -> Estimate | None:
+        """None before the first datum, or if the pipeline is not `live`."""
+
+    def _ended(self) -> None:
+        """An `end` has been applied to every track."""
+
+    @abstractmethod
+    def _prepare(self) -> None:
+        """Make the parts that outlast a change of settings."""
+
+    @abstractmethod
+    def _configure(self, settings: Settings) -> None:
+        """Take other settings, between recordings."""
+
+    @abstractmethod
+    def _feed(self, data: D, out: list[Finalized]) -> None: ...
+
+    @abstractmethod
+    def _advance(self, time: float, out: list[Finalized]) -> None: ...

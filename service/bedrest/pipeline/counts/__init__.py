@@ -1,0 +1,1 @@
+"""Epoch counts: summed into minutes, and classified by each method on counts."""

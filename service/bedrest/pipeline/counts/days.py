@@ -1,0 +1,215 @@
+"""Tallies the days of a method on counts, and tells when each can no longer change."""
+
+from dataclasses import dataclass
+
+from bedrest.messages.settings import Overrides, Settings, settings_from
+from bedrest.methods.base import NON_WEAR, WAKE, Span, Stateful
+from bedrest.pipeline.days import Day, Windows, clock_windows, day_holding, shared
+from bedrest.pipeline.segments import is_nap
+
+# Someone may stay in bed for days; their summary waits this long at most.
+OVERDUE_S = 12 * 3600
+
+
+@dataclass(slots=True)
+class Chain:
+    """Rest segments that lie close together."""
+
+    start: int
+    end: int
+    seconds: int
+
+
+@dataclass(slots=True)
+class DayTally:
+    day: Day
+    # Those in force when the day began.
+    settings: Overrides
+    nights: Windows
+    rest_s: int = 0
+    wake_s: int = 0
+    non_wear_s: int = 0
+    night_worn_s: int = 0
+    naps: int = 0
+    naps_s: int = 0
+    awakenings: int = 0
+    awakenings_s: int = 0
+    main: Chain | None = None
+    warnings: tuple[str, ...] = ()
+    overdue: bool = False
+
+    def warn(self, warning: str) -> None:
+        self.warnings = tuple(sorted({*self.warnings, warning}))
+
+
+@dataclass(slots=True)
+class DaysState:
+    tallies: tuple[DayTally, ...] = ()
+    newest: Day | None = None
+    settled: int | None = None
+    chain: Chain | None = None
+    # The label and start of the segment that is still growing.
+    growing: tuple[str, int] | None = None
+    # The length of the rest segment that ended last, while nothing but wake has followed it.
+    rest_before_s: int = 0
+    # The start and end of a brief wake, until the rest after it shows whether it is an awakening.
+    brief_wake: tuple[int, int] | None = None
+
+
+class BedrestDays(Stateful[DaysState]):
+    """Takes settled spans, and each segment as it closes, in Unix seconds."""
+
+    __slots__ = ()
+
+    def __init__(self) -> None:
+        self.state = DaysState()
+
+    def restored(self) -> None:
+        # Equal values, but shared between devices.
+        for tally in self.state.tallies:
+            settings = settings_from(tally.settings)
+            tally.settings, tally.day = settings.overrides, shared(tally.day)
+            tally.nights = shared(tally.nights)
+        self.state.newest = shared(self.state.newest)
+
+    def touch(self, moment: int, settings: Settings) -> DayTally:
+        """The day of the newest minute, begun if need be."""
+        state = self.state
+        if state.newest is None or moment >= state.newest.end:
+            zone = settings.zone
+            day = state.newest = day_holding(moment, settings.day_start, zone, state.newest)
+            nights = clock_windows(day, settings.night_start, settings.night_end, zone)
+            state.tallies += (DayTally(day, settings.overrides, nights),)
+        return state.tallies[-1]
+
+    def next_stop(self) -> int:
+        """When to look up next: the newest day ends, or an older one falls due."""
+        tallies = self.state.tallies
+        stop = tallies[-1].day.end
+        for tally in tallies:
+            if not tally.overdue:
+                return min(stop, tally.day.end + OVERDUE_S)
+        return stop
+
+    def add(self, span: Span, settings: Settings) -> None:
+        state = self.state
+        state.settled = span.end
+        state.growing = state.growing or (span.label, span.start)
+        for tally in state.tallies:
+            _add_minutes(tally, span)
+        if span.label not in (WAKE, NON_WEAR):
+            self._add_rest(span, span.end - state.growing[1], settings)
+
+    def close(self, segment: Span, settings: Settings) -> None:
+        state, seconds = self.state, segment.end - segment.start
+        state.growing = state.brief_wake = None
+        rest_before_s, state.rest_before_s = state.rest_before_s, 0
+        if segment.label == WAKE:
+            brief = (
+                settings.awakening_shortest_min <= seconds / 60 <= settings.awakening_longest_min
+            )
+            if brief and rest_before_s:
+                state.brief_wake, state.rest_before_s = (segment.start, segment.end), rest_before_s
+        elif segment.label != NON_WEAR:
+            state.rest_before_s = seconds
+            if is_nap(segment.label, seconds, settings) and (
+                tally := self._tally_at(segment.start)
+            ):
+                tally.naps += 1
+                tally.naps_s += seconds
+
+    def skip_to(self, moment: int) -> None:
+        """There is no recording up to this moment."""
+        state = self.state
+        if state.settled is not None and moment > state.settled:
+            state.settled = moment
+            state.brief_wake, state.rest_before_s = None, 0
+
+    def take_finished(self, settings: Settings) -> list[DayTally]:
+        state = self.state
+        if not state.tallies or state.settled is None or state.settled < state.tallies[0].day.end:
+            return []
+        if state.chain and state.settled - state.chain.end >= max(settings.chain_gap_min * 60, 1):
+            self._retire_chain()
+        undecided = self._undecided(settings)
+        finished = [
+            tally
+            for tally in state.tallies
+            if tally.day.end <= state.settled
+            and not any(tally.day.start <= start < tally.day.end for start in undecided)
+        ]
+        if finished:
+            state.tallies = tuple(tally for tally in state.tallies if tally not in finished)
+        return finished
+
+    def take_overdue(self, moment: int) -> list[DayTally]:
+        """Days that must be told now, though they wait on a chain. They are told again later."""
+        state, overdue = self.state, []
+        for tally in state.tallies:
+            if not tally.overdue and moment >= tally.day.end + OVERDUE_S:
+                tally.overdue = True
+                if state.settled is not None and state.settled >= tally.day.end:
+                    overdue.append(tally)
+        return overdue
+
+    def main_chain(self, tally: DayTally) -> Chain | None:
+        """The day's chain with most rest so far, the earlier on a tie."""
+        chain, best = self.state.chain, tally.main
+        if chain is None or not tally.day.start <= chain.start < tally.day.end:
+            return best
+        return chain if best is None or chain.seconds > best.seconds else best
+
+    def _undecided(self, settings: Settings) -> list[int]:
+        """The starts of whatever may yet count towards the day it starts in."""
+        state = self.state
+        starts = [state.chain.start] if state.chain else []
+        if state.brief_wake:
+            starts.append(state.brief_wake[0])
+        if state.growing and state.settled is not None:
+            label, start = state.growing
+            minutes = (state.settled - start) / 60
+            if label == WAKE:
+                if state.rest_before_s and minutes <= settings.awakening_longest_min:
+                    starts.append(start)
+            elif label != NON_WEAR and minutes <= settings.nap_longest_min:
+                starts.append(start)
+        return starts
+
+    def _add_rest(self, span: Span, segment_s: int, settings: Settings) -> None:
+        state = self.state
+        if state.chain and span.start - state.chain.end >= max(settings.chain_gap_min * 60, 1):
+            self._retire_chain()
+        chain = state.chain = state.chain or Chain(span.start, span.start, 0)
+        chain.end = span.end
+        chain.seconds += span.end - span.start
+        if (
+            state.brief_wake
+            and state.rest_before_s + segment_s > settings.awakening_bedrest_min * 60
+        ):
+            (start, end), state.brief_wake = state.brief_wake, None
+            if tally := self._tally_at(start):
+                tally.awakenings += 1
+                tally.awakenings_s += end - start
+
+    def _retire_chain(self) -> None:
+        chain = self.state.chain
+        if chain and (tally := self._tally_at(chain.start)):
+            tally.main = self.main_chain(tally)
+        self.state.chain = None
+
+    def _tally_at(self, moment: int) -> DayTally | None:
+        return next((t for t in self.state.tallies if t.day.start <= moment < t.day.end), None)
+
+
+def _add_minutes(tally: DayTally, span: Span) -> None:
+    seconds = tally.day.overlap(span.start, span.end)
+    if span.label == NON_WEAR:
+        tally.non_wear_s += seconds
+        return
+    if span.label == WAKE:
+        tally.wake_s += seconds
+    else:
+        tally.rest_s += seconds
+    for start, end in tally.nights:
+        if span.start < end and start < span.end:
+            tally.night_worn_s += min(end, span.end) - max(start, span.start)

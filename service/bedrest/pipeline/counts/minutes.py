@@ -1,0 +1,102 @@
+"""Sums epochs into clock minutes."""
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from bedrest.methods.base import Stateful
+from bedrest.pipeline.counts.run import Axes, Counts, Series
+
+
+class Minutes(NamedTuple):
+    """Consecutive minutes, NaN where missing. `vm` is None if only axis 1 is known."""
+
+    start: int
+    axis1: Series
+    vm: Series | None
+    approximate: bool = False
+
+
+@dataclass(slots=True)
+class OpenMinute:
+    start: int
+    sums: list[float] = field(default_factory=lambda: [0.0] * 4)
+    seconds: list[int] = field(default_factory=lambda: [0] * 4)
+    approximate: bool = False
+
+
+@dataclass(slots=True)
+class SummerState:
+    open: OpenMinute | None = None
+
+
+class MinuteSummer(Stateful[SummerState]):
+    """A minute with too few seconds of data is missing; the others are scaled to 60 s."""
+
+    __slots__ = ()
+
+    def __init__(self) -> None:
+        self.state = SummerState()
+
+    def sum_up(self, counts: Counts, fewest_s: int) -> list[Minutes]:
+        done = self.close_before(counts.start, fewest_s)
+        if counts.epoch_s == 60:
+            done.append(_minutes(counts.start, counts.axes))
+            return done
+        first = counts.start // 60 * 60
+        totals = []
+        rest: Counts | None = counts
+        while rest:
+            minute = self.state.open = self.state.open or OpenMinute(rest.start // 60 * 60)
+            within, rest = rest.split(minute.start + 60)
+            assert within is not None
+            _add(minute, within)
+            if within.end == minute.start + 60:
+                totals.append(_totals(minute, fewest_s))
+                self.state.open = None
+        if totals:
+            done.append(_minutes(first, tuple(zip(*totals, strict=True)), counts.approximate))
+        return done
+
+    def close_before(self, time: float, fewest_s: int) -> list[Minutes]:
+        """No more epochs start before this time."""
+        minute = self.state.open
+        if minute is None or time < minute.start + 60:
+            return []
+        self.state.open = None
+        axes = tuple([total] for total in _totals(minute, fewest_s))
+        return [_minutes(minute.start, axes, minute.approximate)]
+
+
+def _add(minute: OpenMinute, counts: Counts) -> None:
+    minute.approximate = counts.approximate
+    for axis, series in enumerate(counts.axes):
+        for count in series or ():
+            if not math.isnan(count):
+                minute.sums[axis] += count
+                minute.seconds[axis] += counts.epoch_s
+
+
+def _totals(minute: OpenMinute, fewest_s: int) -> list[float]:
+    return [
+        math.nan if seconds < fewest_s else total if seconds == 60 else total * 60 / seconds
+        for total, seconds in zip(minute.sums, minute.seconds, strict=True)
+    ]
+
+
+def _minutes(start: int, axes: Axes, approximate: bool = False) -> Minutes:
+    axis1, axis2, axis3, given = axes
+    assert axis1 is not None
+    if axis2 is None or axis3 is None:
+        return Minutes(start, axis1, given, approximate)
+    norms = list(map(norm, axis1, axis2, axis3))
+    return Minutes(start, axis1, norms if given is None else filled(given, norms), approximate)
+
+
+def norm(x: float, y: float, z: float) -> float:
+    return math.sqrt(x * x + y * y + z * z)
+
+
+def filled(series: Series, fallback: Series) -> Series:
+    """The series, with the fallback's values where it has none."""
+    return [b if a != a else a for a, b in zip(series, fallback, strict=True)]

@@ -1,0 +1,101 @@
+"""Sums epochs into minutes, and feeds them to every method that runs on counts."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from bedrest.messages.settings import Settings
+from bedrest.methods.base import Stateful
+from bedrest.pipeline.base import D, Estimate, Pipeline, Track
+from bedrest.pipeline.catalog import COUNT_METHODS, methods_for
+from bedrest.pipeline.counts.live import LiveTrack
+from bedrest.pipeline.counts.minutes import Minutes, MinuteSummer
+from bedrest.pipeline.counts.run import Counts
+from bedrest.pipeline.counts.track import CountTrack
+from bedrest.pipeline.segments import Finalized
+
+
+class CountTracks(MinuteSummer):
+    __slots__ = ("live", "tracks")
+
+    def __init__(self, *, live: bool) -> None:
+        super().__init__()
+        self.live = LiveTrack() if live else None
+        self.tracks: tuple[CountTrack, ...] = ()
+
+    def by_method(self) -> dict[str, CountTrack]:
+        return {track.name: track for track in self.tracks}
+
+    def parts(self) -> Mapping[str, Stateful[Any]]:
+        return {**self.by_method(), **({"live": self.live} if self.live else {})}
+
+    def configure(
+        self, device: str, settings: Settings, methods: Iterable[str], *, from_raw: bool
+    ) -> None:
+        running = self.by_method()
+        if self.live:
+            self.live.configure(settings)
+        for track in self.tracks:
+            track.configure(settings)
+        self.tracks = tuple(
+            running.get(name) or CountTrack(device, name, settings, from_raw=from_raw)
+            for name in methods
+            if name in COUNT_METHODS
+        )
+
+    def feed(self, counts: Counts, settings: Settings, out: list[Finalized]) -> None:
+        self._feed_minutes(self.sum_up(counts, settings.min_minute_s), out)
+
+    def advance(self, time: float, settings: Settings, out: list[Finalized]) -> None:
+        self._feed_minutes(self.close_before(time, settings.min_minute_s), out)
+        for track in self.tracks:
+            track.advance(time, out)
+        if self.live:
+            self.live.advance(time)
+
+    def _feed_minutes(self, stretches: list[Minutes], out: list[Finalized]) -> None:
+        for minutes in stretches:
+            for track in self.tracks:
+                track.feed(minutes, out)
+            if self.live:
+                self.live.feed(minutes)
+
+
+class PipelineOnCounts(Pipeline[D]):
+    """What the pipelines share whose data comes down to counts."""
+
+    __slots__ = ("counts",)
+
+    def estimate(self) -> Estimate | None:
+        return self.counts.live.estimate() if self.counts.live else None
+
+    def _prepare(self) -> None:
+        self.counts = CountTracks(live=self.live)
+
+    def _advance(self, time: float, out: list[Finalized]) -> None:
+        self.counts.advance(time, self.settings, out)
+
+    def _ended(self) -> None:
+        if self.counts.live:
+            self.counts.live.end_recording()
+
+
+class CountPipeline(PipelineOnCounts[Counts]):
+    __slots__ = ()
+
+    @staticmethod
+    def decode(start: float, end: float, payload: bytes) -> Counts:
+        return Counts.decode(start, end, payload)
+
+    def tracks(self) -> Mapping[str, Track]:
+        return self.counts.by_method()
+
+    def parts(self) -> Mapping[str, Stateful[Any]]:
+        return {"counts": self.counts}
+
+    def _configure(self, settings: Settings) -> None:
+        self.counts.configure(
+            self.device, settings, methods_for("counts", settings), from_raw=False
+        )
+
+    def _feed(self, data: Counts, out: list[Finalized]) -> None:
+        self.counts.feed(data, self.settings, out)

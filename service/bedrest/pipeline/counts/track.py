@@ -1,0 +1,237 @@
+"""Runs one method over a device's minutes: recordings, then segments, then days."""
+
+import math
+import struct
+from array import array
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+from itertools import groupby
+from typing import Any
+
+from bedrest.messages.settings import Settings
+from bedrest.methods.base import RESTLESS, WAKE, Snapshot, Span, Stateful
+from bedrest.methods.overlay import MinuteCounts
+from bedrest.pipeline.catalog import COUNT_METHODS
+from bedrest.pipeline.counts.days import BedrestDays, DayTally
+from bedrest.pipeline.counts.minutes import Minutes, filled
+from bedrest.pipeline.counts.run import Series
+from bedrest.pipeline.counts.summary import APPROXIMATE, finalized_day
+from bedrest.pipeline.days import Day
+from bedrest.pipeline.segments import Finalized, Segmenter, finalized_segment
+from bedrest.pipeline.summaries import SETTINGS_CHANGED
+
+MOST_HELD = 30
+_COUNT = struct.Struct("d")
+# Eight of these are a NaN.
+_UNKNOWN = b"\xff"
+ONE_AXIS = "These settings expect vector magnitude, but only axis 1 was sent and was used instead."
+
+
+@dataclass(slots=True)
+class TrackState:
+    # The first minute of the open recording, and the end of its last present minute.
+    origin: int | None = None
+    end: int = 0
+    # Of the open recording: its first minute whose counts are approximate.
+    approximate_from: int | None = None
+
+
+class CountTrack(Stateful[TrackState]):
+    """Each verb appends what it finalizes to `out`.
+
+    Thirty minutes cost little more to feed than one, so single minutes are held back for as long
+    as the method is sure that they finalize nothing.
+    """
+
+    __slots__ = (
+        "ceiling",
+        "days",
+        "device",
+        "from_raw",
+        "held",
+        "held_vm",
+        "method",
+        "name",
+        "room",
+        "segmenter",
+        "settings",
+    )
+
+    def __init__(self, device: str, name: str, settings: Settings, *, from_raw: bool) -> None:
+        self.device, self.name, self.from_raw = device, name, from_raw
+        self.state = TrackState()
+        # Axis 1 and vector magnitude of each held minute, how many more may be held, and up to
+        # what count.
+        self.held = self.held_vm = b""
+        self.room, self.ceiling = RESTLESS
+        self.segmenter = Segmenter()
+        self.days = BedrestDays()
+        self.configure(settings)
+
+    def parts(self) -> Mapping[str, Stateful[Any]]:
+        return {"method": self.method, "segmenter": self.segmenter, "days": self.days}
+
+    def configure(self, settings: Settings) -> None:
+        """Take other settings, between recordings."""
+        self.settings = settings
+        self.method = COUNT_METHODS[self.name].build(settings)
+
+    def snapshot(self) -> Snapshot:
+        self._release()
+        return super().snapshot()
+
+    def feed_next(self, end: int, axis1: float, vm: float, out: list[Finalized]) -> None:
+        """Take the minute after the last that was given. `vm` is NaN if it is not known."""
+        if vm == vm:
+            self.held_vm = self.held_vm.ljust(len(self.held), _UNKNOWN) + _COUNT.pack(vm)
+        self.held += _COUNT.pack(axis1)
+        if self.room > 0 and axis1 <= self.ceiling and not vm > self.ceiling:
+            self.room -= 1
+            return
+        self._feed_held(end, out)
+        label, tallies = self.segmenter.state.label or WAKE, self.days.state.tallies
+        if len(tallies) == 1:
+            steps, self.ceiling = self.method.calm(label)
+            in_day = (tallies[0].day.end - end) // 60 - 1
+            self.room = min(steps, in_day, MOST_HELD)
+
+    def feed(self, minutes: Minutes, out: list[Finalized]) -> None:
+        self._release()
+        movement = minutes.axis1 if minutes.vm is None else filled(minutes.vm, minutes.axis1)
+        wants_vm = COUNT_METHODS[self.name].follows_signal and self.settings.classifies_vm
+        signal = movement if wants_vm else minutes.axis1
+        for first, last in _present_runs(signal):
+            start = minutes.start + 60 * first
+            self._reach(start, out)
+            if minutes.approximate and self.state.approximate_from is None:
+                self.state.approximate_from = start
+            vm = (minutes.vm or [math.nan] * last)[first:last] if wants_vm else None
+            self._classify(signal[first:last], movement[first:last], vm, out)
+
+    def advance(self, time: float, out: list[Finalized]) -> None:
+        """No more minutes end at or before this time."""
+        self._release()
+        state, minute = self.state, int(time // 60) * 60
+        if state.origin is not None and minute - state.end > self.settings.max_gap_min * 60:
+            self.end_recording(out)
+        if state.origin is None:
+            self.days.skip_to(minute)
+            self._tell_finished_days(out)
+
+    def end_recording(self, out: list[Finalized]) -> None:
+        self._release()
+        if self.state.origin is not None:
+            self._take(self.method.finish(), out)
+            self._close(self.segmenter.close(), out)
+            self.state.origin = self.state.approximate_from = None
+            self.configure(self.settings)
+
+    def finish(self, out: list[Finalized]) -> None:
+        """End the recording and tell its days. They stay open to a recording that follows."""
+        self.end_recording(out)
+        self._tell_finished_days(out)
+        out.extend(self._day(tally) for tally in self.days.state.tallies)
+
+    def open_dates(self) -> set[date]:
+        return {tally.day.date for tally in self.days.state.tallies}
+
+    def empty_day(self, day: Day) -> Finalized:
+        return self._day(DayTally(day, self.settings.overrides, ()))
+
+    def _release(self) -> None:
+        self.room = 0
+        if self.held:
+            finalized: list[Finalized] = []
+            self._feed_held(self.state.end + 60 * len(self.held) // _COUNT.size, finalized)
+            assert not finalized
+
+    def _feed_held(self, end: int, out: list[Finalized]) -> None:
+        axis1 = array("d", self.held).tolist()
+        vm = array("d", self.held_vm.ljust(len(self.held), _UNKNOWN)) if self.held_vm else None
+        self.held = self.held_vm = b""
+        self.feed(Minutes(end - 60 * len(axis1), axis1, vm), out)
+
+    def _reach(self, start: int, out: list[Finalized]) -> None:
+        """Bring the recording up to a present minute, or begin a new one there."""
+        state = self.state
+        if state.origin is not None and start == state.end:
+            return
+        self.advance(start, out)
+        if state.origin is None:
+            state.origin = state.end = start
+            out.extend(self._segment(gap) for gap in self.segmenter.resume(start))
+            tally = self.days.touch(start, self.settings)
+            if tally.settings != self.settings.overrides:
+                tally.warn(SETTINGS_CHANGED)
+        else:
+            missing = [math.nan] * ((start - state.end) // 60)
+            self._classify(missing, missing, None, out)
+
+    def _classify(
+        self, signal: Series, movement: Series, vm: Series | None, out: list[Finalized]
+    ) -> None:
+        # Pausing at fixed times makes an overdue summary the same however the data was cut.
+        state, days, first = self.state, self.days, 0
+        while first < len(signal):
+            tally = days.touch(state.end, self.settings)
+            room = max(math.ceil((days.next_stop() - state.end) / 60), 1)
+            last = min(first + room, len(signal))
+            if vm is not None and math.isnan(sum(vm[first:last])):
+                tally.warn(ONE_AXIS)
+            if state.approximate_from is not None:
+                tally.warn(APPROXIMATE)
+            self._take(
+                self.method.feed(MinuteCounts(signal[first:last], movement[first:last])), out
+            )
+            state.end += 60 * (last - first)
+            self._tell_finished_days(out)
+            if last - first == room:
+                out.extend(self._day(t, overdue=True) for t in days.take_overdue(state.end))
+            first = last
+
+    def _take(self, spans: list[Span], out: list[Finalized]) -> None:
+        origin = self.state.origin
+        assert origin is not None
+        for label, first, last, closed in spans:
+            span = Span(label, origin + 60 * first, origin + 60 * last, closed)
+            if label != self.segmenter.state.label:
+                self._close(self.segmenter.close(), out)
+            self.days.add(span, self.settings)
+            self._close(self.segmenter.add(span), out)
+
+    def _close(self, segments: list[Span], out: list[Finalized]) -> None:
+        for segment in segments:
+            self.days.close(segment, self.settings)
+            out.append(self._segment(segment))
+
+    def _tell_finished_days(self, out: list[Finalized]) -> None:
+        for tally in self.days.take_finished(self.settings):
+            out.append(self._day(tally))
+
+    def _segment(self, span: Span) -> Finalized:
+        since = self.state.approximate_from
+        return finalized_segment(
+            *(self.device, self.name, span.label, span.start, span.end, self.settings),
+            from_raw=self.from_raw,
+            approximate=since is not None and since < span.end,
+        )
+
+    def _day(self, tally: DayTally, *, overdue: bool = False) -> Finalized:
+        main = self.days.main_chain(tally)
+        goes_on = overdue and main is self.days.state.chain
+        return finalized_day(
+            self.device, self.name, tally, main, from_raw=self.from_raw, main_goes_on=goes_on
+        )
+
+
+def _present_runs(series: Series) -> list[tuple[int, int]]:
+    if not math.isnan(sum(series)):
+        return [(0, len(series))]
+    runs, first = [], 0
+    for missing, group in groupby(series, math.isnan):
+        last = first + len(list(group))
+        if not missing:
+            runs.append((first, last))
+        first = last
+    return runs

@@ -1,0 +1,105 @@
+"""Keeps what the night summaries need of each day, until it can no longer change."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bedrest.messages.settings import Overrides, Settings
+from bedrest.methods.arrays import Array
+from bedrest.methods.base import Span, Stateful
+from bedrest.methods.epochs import EPOCH_S
+from bedrest.methods.hdcza import LARGEST_CHANGE, MISSING, UNITS_PER_DEG
+from bedrest.methods.raw_wear import BLOCK_EPOCHS
+from bedrest.pipeline.days import Day, day_holding
+from bedrest.pipeline.raw.run import EpochRun
+
+BLOCK_S = BLOCK_EPOCHS * EPOCH_S
+ENMO_UNITS_PER_G = 10_000
+
+
+@dataclass(slots=True, eq=False)
+class NightTally:
+    day: Day
+    # Those in force when the day began.
+    settings: Overrides
+    # For each epoch, how far the angle moved.
+    changes: Array
+    # For each block of the clock, the sum of its epochs' ENMO and their number.
+    enmo: Array
+    calibration: tuple[float, float] | None = None
+    settings_changed: bool = False
+    awaits_afternoon: bool = False
+
+    @classmethod
+    def begin(cls, day: Day, settings: Settings) -> "NightTally":
+        seconds = day.end - day.start
+        changes = np.full(-(-seconds // EPOCH_S), MISSING, np.uint16)
+        return cls(
+            day, settings.overrides, changes, np.zeros((2, seconds // BLOCK_S + 2), np.int64)
+        )
+
+
+@dataclass(slots=True)
+class NightsState:
+    tallies: list[NightTally] = field(default_factory=list)
+    newest: Day | None = None
+    angle: float | None = None
+    # (label, start, end), settled, since the oldest open day began.
+    spans: list[tuple[str, int, int]] = field(default_factory=list)
+
+
+class NightDays(Stateful[NightsState]):
+    __slots__ = ()
+
+    def __init__(self) -> None:
+        self.state = NightsState()
+
+    def touch(self, moment: int, settings: Settings) -> NightTally:
+        """The day of the newest epoch, begun if need be."""
+        state = self.state
+        if state.newest is None or moment >= state.newest.end:
+            state.newest = day_holding(moment, settings.day_start, settings.zone, state.newest)
+            state.tallies.append(NightTally.begin(state.newest, settings))
+        return state.tallies[-1]
+
+    def observe(self, run: EpochRun, tally: NightTally) -> None:
+        """Take epochs that all lie in the newest day."""
+        state, records = self.state, run.records
+        angles = records["angle"]
+        before = np.concatenate(([angles[0] if state.angle is None else state.angle], angles[:-1]))
+        first = (run.start - tally.day.start) // EPOCH_S
+        changes = np.rint(np.abs(angles - before) * UNITS_PER_DEG)
+        tally.changes[first : first + len(angles)] = np.minimum(changes, LARGEST_CHANGE)
+        state.angle = float(angles[-1])
+        blocks = np.arange(run.start, run.end, EPOCH_S) // BLOCK_S - tally.day.start // BLOCK_S
+        np.add.at(tally.enmo[0], blocks, np.rint(records["enmo"] * ENMO_UNITS_PER_G).astype(int))
+        np.add.at(tally.enmo[1], blocks, 1)
+        before_g, after_g = records["calibration"][-1].tolist()
+        tally.calibration = None if np.isnan(before_g) else (round(before_g, 5), round(after_g, 5))
+
+    def add(self, span: Span) -> None:
+        spans = self.state.spans
+        start = spans.pop()[1] if spans and spans[-1][0] == span.label else span.start
+        spans.append((span.label, start, span.end))
+
+    @property
+    def settled(self) -> float:
+        return self.state.spans[-1][2] if self.state.spans else -np.inf
+
+    def drop_oldest(self) -> None:
+        state = self.state
+        ended = state.tallies.pop(0).day.end
+        state.spans = [span for span in state.spans if span[2] > ended]
+
+    def intervals(self, *labels: str) -> list[tuple[int, int]]:
+        return [(start, end) for label, start, end in self.state.spans if label in labels]
+
+    def changes(self, start: int, end: int) -> NDArray[np.uint16]:
+        """For the epochs from `start` up to `end`, whichever days they lie in."""
+        found = np.full((end - start) // EPOCH_S, MISSING, np.uint16)
+        for tally in self.state.tallies:
+            shift = (tally.day.start - start) // EPOCH_S
+            part = tally.changes[max(-shift, 0) : max(len(found) - shift, 0)]
+            found[max(shift, 0) : max(shift, 0) + len(part)] = part
+        return found

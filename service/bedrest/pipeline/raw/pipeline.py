@@ -1,0 +1,56 @@
+"""5-second epochs in; the results of `inactivity` and of the methods on counts out."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from bedrest.messages.settings import Settings
+from bedrest.methods.base import Stateful
+from bedrest.methods.epochs import APPROXIMATE
+from bedrest.pipeline.base import Track
+from bedrest.pipeline.catalog import methods_for
+from bedrest.pipeline.counts.pipeline import PipelineOnCounts
+from bedrest.pipeline.raw.run import EpochRun
+from bedrest.pipeline.raw.summary import METHOD
+from bedrest.pipeline.raw.track import InactivityTrack
+from bedrest.pipeline.segments import Finalized
+
+
+class RawPipeline(PipelineOnCounts[EpochRun]):
+    __slots__ = ("inactivity",)
+
+    @staticmethod
+    def decode(start: float, end: float, payload: bytes) -> EpochRun:
+        return EpochRun.decode(start, payload)
+
+    def _prepare(self) -> None:
+        super()._prepare()
+        self.inactivity: InactivityTrack | None = None
+
+    def tracks(self) -> Mapping[str, Track]:
+        own: dict[str, Track] = {METHOD: self.inactivity} if self.inactivity else {}
+        return {**self.counts.by_method(), **own}
+
+    def parts(self) -> Mapping[str, Stateful[Any]]:
+        return {"counts": self.counts} | ({METHOD: self.inactivity} if self.inactivity else {})
+
+    def _configure(self, settings: Settings) -> None:
+        methods = methods_for("raw", settings)
+        self.counts.configure(self.device, settings, methods, from_raw=True)
+        if METHOD not in methods:
+            self.inactivity = None
+        elif self.inactivity:
+            self.inactivity.configure(settings)
+        else:
+            self.inactivity = InactivityTrack(self.device, settings, self.diary)
+
+    def _feed(self, data: EpochRun, out: list[Finalized]) -> None:
+        approximate = data.records["flags"] & APPROXIMATE != 0
+        parts = [data]
+        if approximate.any():
+            parts = sorted(
+                data.where(approximate) + data.where(~approximate), key=lambda p: p.start
+            )
+        for part in parts:
+            self.counts.feed(part.counts(self.settings.vertical_axis), self.settings, out)
+        if self.inactivity:
+            self.inactivity.feed(data, out)

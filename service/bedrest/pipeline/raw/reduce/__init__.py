@@ -1,0 +1,1 @@
+"""Puts raw packets in order, and reduces them to 5-second epochs."""

@@ -1,0 +1,148 @@
+"""Raw packets in nearly any order in; 5-second epochs in order out."""
+
+import math
+from bisect import insort
+from collections.abc import Mapping
+from copy import deepcopy
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import numpy as np
+
+from bedrest.messages.settings import Settings
+from bedrest.methods.actigraph_counts import ActigraphCounter
+from bedrest.methods.base import Stateful
+from bedrest.methods.calibration import Calibrator
+from bedrest.methods.epochs import EPOCH_S
+from bedrest.pipeline.raw.reduce.minute import reduce_minute
+from bedrest.pipeline.raw.reduce.packet import Packet
+from bedrest.pipeline.raw.reduce.sample_buffer import DRIFT_SHARE, SampleLine
+from bedrest.pipeline.raw.run import EpochRun
+
+REORDER_S = 60
+MOST_HELD_S = 5 * REORDER_S
+# After this much of a gap the filters have come to rest, and every further epoch is the same.
+SETTLING_S = 180
+# GGIR gives the rest of an idle gap this long an ENMO of 0.
+LONG_IDLE_S = 90 * 60
+LONGEST_GAP_FILLED_S = 7 * 86400
+
+
+class Context(Protocol):
+    def settings_at(self, time: float) -> Settings: ...
+
+    def ended_between(self, start: float, end: float) -> bool: ...
+
+
+@dataclass
+class Reduced:
+    epochs: list[EpochRun] = field(default_factory=list)
+    # The parts of packets whose time had already passed.
+    late: list[Packet] = field(default_factory=list)
+
+
+@dataclass(slots=True)
+class ReducerState:
+    # Packets that wait for an earlier one, by their start.
+    held: list[Packet] = field(default_factory=list)
+    held_s: float = 0
+    line: SampleLine | None = None
+    latest: float | None = None
+
+
+class Reducer(Stateful[ReducerState]):
+    __slots__ = ("calibrator", "counter")
+
+    def __init__(self) -> None:
+        self.state = ReducerState()
+        self.counter = ActigraphCounter()
+        self.calibrator = Calibrator()
+
+    def parts(self) -> Mapping[str, Stateful[Any]]:
+        return {"counter": self.counter, "calibrator": self.calibrator}
+
+    @property
+    def frontier(self) -> float:
+        """The epochs before this time have been given out."""
+        return self.state.line.minute if self.state.line else -math.inf
+
+    def feed(self, packet: Packet, context: Context) -> Reduced:
+        state, reduced = self.state, Reduced()
+        insort(state.held, packet, key=lambda held: held.start)
+        state.held_s += packet.end - packet.start
+        state.latest = packet.end if state.latest is None else max(packet.end, state.latest)
+        while state.held:
+            oldest = state.held[0]
+            waited = packet.start - oldest.start > REORDER_S or state.held_s > MOST_HELD_S
+            if not (waited or (state.line and state.line.is_next(oldest))):
+                break
+            state.held_s -= oldest.end - oldest.start
+            self._place(state.held.pop(0), context, reduced)
+        return reduced
+
+    def tail(self, context: Context) -> list[EpochRun]:
+        """The epochs still to come if no further packet does. Changes nothing."""
+        twin, reduced = deepcopy(self), Reduced()
+        for packet in twin.state.held:
+            twin._place(packet, context, reduced)
+        twin._reduce(context, reduced, finishing=True)
+        return reduced.epochs
+
+    def _place(self, packet: Packet, context: Context, reduced: Reduced) -> None:
+        line = self.state.line
+        if line and (passed := _samples_passed(line, packet)):
+            reduced.late.append(packet.part(0, passed))
+            packet = packet.part(passed, len(packet))
+        if line and len(packet) and not _breaks_off(line, packet, context):
+            if packet.start - line.end >= line.drift_s:
+                self._cross_gap(line, packet.start, context, reduced)
+        else:
+            real = np.flatnonzero(packet.units.any(axis=0))
+            if not len(real):
+                return
+            packet = packet.part(int(real[0]), len(packet))
+            self._reduce(context, reduced, finishing=True)
+            line = self.state.line = SampleLine.begin(packet)
+            self.counter = ActigraphCounter()
+        line.append(packet)
+        self._reduce(context, reduced)
+
+    def _cross_gap(
+        self, line: SampleLine, until: float, context: Context, reduced: Reduced
+    ) -> None:
+        gap_s = until - line.end
+        skipped_s = int((gap_s - SETTLING_S) // 60 - 1) * 60
+        if skipped_s > 0:
+            line.append_missing(line.end + SETTLING_S)
+            self._reduce(context, reduced)
+            if reduced.epochs and reduced.epochs[-1].end == line.minute:
+                same = reduced.epochs[-1].records[-1:].repeat(skipped_s // EPOCH_S)
+                if gap_s > LONG_IDLE_S:
+                    same["enmo"] = 0
+                reduced.epochs.append(EpochRun(line.minute, same))
+            line.skip(skipped_s)
+        line.append_missing(until)
+
+    def _reduce(self, context: Context, reduced: Reduced, *, finishing: bool = False) -> None:
+        line = self.state.line
+        for minute in line.minutes(finishing=finishing) if line else ():
+            settings = context.settings_at(minute.start)
+            records = reduce_minute(minute, settings, self.counter, self.calibrator)
+            reduced.epochs += EpochRun(minute.start, records).runs()
+
+
+def _samples_passed(line: SampleLine, packet: Packet) -> int:
+    passed = packet.index_at(line.end)
+    if not passed or line.end - packet.start > line.drift_s:
+        return passed
+    # So small a step back is a fast clock, unless these very samples are there already.
+    return passed if line.holds(packet.part(0, 1).in_g(), packet.start, 0) is not False else 0
+
+
+def _breaks_off(line: SampleLine, packet: Packet, context: Context) -> bool:
+    gap_s = packet.start - line.end
+    if gap_s > LONGEST_GAP_FILLED_S or abs(packet.hz / line.hz - 1) > DRIFT_SHARE:
+        return True
+    # The time between two recordings is not idle sleep.
+    idle = gap_s >= line.drift_s and context.settings_at(line.end).idle_sleep
+    return idle and context.ended_between(line.end - 1, packet.start)

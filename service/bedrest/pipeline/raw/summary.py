@@ -1,0 +1,113 @@
+"""Works a day's tally into its night, and writes that as a summary message."""
+
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+
+from bedrest.messages.results import CalibrationError, NightSummary, Window
+from bedrest.messages.settings import Settings, settings_from
+from bedrest.messages.times import format_time
+from bedrest.methods.base import NO_DATA, NON_WEAR
+from bedrest.methods.bouts import ACTIVE, INACTIVE
+from bedrest.methods.epochs import EPOCH_S
+from bedrest.methods.hdcza import HdczaValues, sleep_window
+from bedrest.methods.night import Evidence, Interval, Night
+from bedrest.pipeline.days import Day
+from bedrest.pipeline.raw.days import BLOCK_S, ENMO_UNITS_PER_G, NightDays, NightTally
+from bedrest.pipeline.segments import Finalized
+from bedrest.pipeline.summaries import SETTINGS_CHANGED, day_fields, minutes_by_label
+
+METHOD = "inactivity"
+EPOCHS_A_MINUTE = 60 // EPOCH_S
+# GGIR's cleaning codes.
+BY_DIARY, BY_HDCZA, TOO_LITTLE_WEAR, NO_BOUT = 0, 1, 2, 5
+
+
+def gather_evidence(days: NightDays, tally: NightTally, diary: Sequence[Interval]) -> Evidence:
+    settings = settings_from(tally.settings)
+    values = HdczaValues(
+        settings.hdcza_percentile,
+        settings.hdcza_factor,
+        settings.hdcza_lowest_deg,
+        settings.hdcza_highest_deg,
+        settings.hdcza_still_min * EPOCHS_A_MINUTE,
+        settings.hdcza_gap_min * EPOCHS_A_MINUTE,
+    )
+
+    @cache
+    def detect(start: int, end: int) -> Interval | None:
+        first = start + EPOCH_S
+        changes = days.changes(first, end + EPOCH_S)
+        unusable = np.ones(len(changes), bool)
+        for worn_from, worn_until in days.intervals(ACTIVE, INACTIVE):
+            unusable[
+                max(worn_from - first, 0) // EPOCH_S : max(worn_until - first, 0) // EPOCH_S
+            ] = False
+        window = sleep_window(changes, unusable, values)
+        return window and (first + EPOCH_S * window[0], first + EPOCH_S * window[1])
+
+    day, distance_s = tally.day, settings.diary_distance_hours * 3600
+    return Evidence(day.start, day.end, days.intervals(INACTIVE), diary, detect, distance_s)
+
+
+def finalized_night(device: str, days: NightDays, tally: NightTally, night: Night) -> Finalized:
+    day, settings = tally.day, settings_from(tally.settings)
+    seconds = {
+        label: sum(day.overlap(*interval) for interval in days.intervals(label))
+        for label in (INACTIVE, ACTIVE, NON_WEAR)
+    }
+    as_night = Day(day.date, day.start + EPOCH_S, day.end + EPOCH_S)
+    worn_s = sum(as_night.overlap(*interval) for interval in days.intervals(INACTIVE, ACTIVE))
+    reasons = {
+        "too_little_wear": worn_s < settings.valid_day_hours * 3600,
+        "no_guider": night.guider is None,
+        "no_bout_in_guider": night.stand_ins,
+    }
+    summary = NightSummary(
+        **day_fields(device, METHOD, day, settings),
+        minutes=minutes_by_label(seconds, day, NO_DATA),
+        valid=not any(reasons.values()),
+        invalid_reasons=[reason for reason, holds in reasons.items() if holds],
+        warnings=night.warnings + [SETTINGS_CHANGED] * tally.settings_changed,
+        daytime_inactivity_s=night.daytime_inactivity_s,
+        mean_enmo_mg=_mean_enmo_mg(days, tally),
+        invalid_fraction=round(1 - worn_s / (day.end - day.start), 6),
+        cleaning_code=TOO_LITTLE_WEAR if reasons["too_little_wear"] else _cleaning_code(night),
+        calibration_error=tally.calibration
+        and CalibrationError(before_g=tally.calibration[0], after_g=tally.calibration[1]),
+    )
+    _add_sleep(summary, night, settings)
+    return Finalized(summary, day.start, day.end)
+
+
+def _add_sleep(summary: NightSummary, night: Night, settings: Settings) -> None:
+    if night.window is None:
+        return
+    onset, waking, zone = night.bouts[0][0], night.bouts[-1][1], settings.zone
+    asleep_s = sum(end - start for start, end in night.bouts)
+    summary.sleep_onset, summary.waking_time = format_time(onset, zone), format_time(waking, zone)
+    summary.time_in_bed_s, summary.total_sleep_s = waking - onset, asleep_s
+    summary.efficiency = round(asleep_s / (waking - onset), 4) if waking > onset else None
+    summary.bouts, summary.guider, summary.day_sleeper = (
+        len(night.bouts),
+        night.guider,
+        night.day_sleeper,
+    )
+    start, end = (format_time(time, zone) for time in night.window)
+    summary.guider_window = Window(start=start, end=end)
+
+
+def _cleaning_code(night: Night) -> int | None:
+    if night.guider is None:
+        return None
+    return NO_BOUT if night.stand_ins else BY_DIARY if night.guider == "diary" else BY_HDCZA
+
+
+def _mean_enmo_mg(days: NightDays, tally: NightTally) -> float | None:
+    worn, first = np.ones(tally.enmo.shape[1], bool), tally.day.start // BLOCK_S
+    for start, end in days.intervals(NON_WEAR):
+        if tally.day.overlap(start, end):
+            worn[max(start // BLOCK_S - first, 0) : -(-end // BLOCK_S) - first] = False
+    total, epochs = tally.enmo[:, worn].sum(axis=1).tolist()
+    return round(1000 * total / epochs / ENMO_UNITS_PER_G, 2) if epochs else None
