@@ -3,9 +3,9 @@
 import json
 from random import Random
 
-from bedrest.batch import classify_messages
 from bedrest.messages.inputs import parse_input
 from bedrest.messages.topics import DEFAULT_PREFIX, input_topic
+from bedrest.offline import classify_messages
 from tests.support.counts import NOON, active, chunks, rest
 from tests.support.engine import unnumbered
 from tests.support.raw import lifelike, packets

@@ -5,7 +5,7 @@ from collections import Counter
 from itertools import islice
 
 from bedrest.engine.engine import Engine, EngineOptions
-from bedrest.store.sqlite import DATABASE, SqliteStore
+from bedrest.store.sqlite.store import DATABASE, SqliteStore
 from bedrest.transport.publisher import PAGE_ROWS
 
 # What Mosquitto keeps in flight, as the manual sets it up.

@@ -16,7 +16,7 @@ from pathlib import Path
 from bedrest.engine.engine import Delivery, Engine, EngineOptions
 from bedrest.files import open_recording
 from bedrest.pipeline.catalog import COUNT_METHODS
-from bedrest.store.sqlite import SqliteStore
+from bedrest.store.sqlite.store import SqliteStore
 
 RUNS = {"": {"methods": list(COUNT_METHODS)}, ", physactbedrest": {"rules": "physactbedrest"}}
 

@@ -12,8 +12,8 @@ from pathlib import Path
 import aiohttp
 
 from bedrest.engine.engine import Delivery, Engine, EngineOptions
-from bedrest.service import ServiceOptions, run_service
-from bedrest.store.sqlite import DATABASE, SqliteStore
+from bedrest.node import ServiceOptions, run_service
+from bedrest.store.sqlite.store import DATABASE, SqliteStore
 
 DEVICES = 100_000
 QUERIES = (

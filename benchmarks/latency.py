@@ -15,8 +15,8 @@ import numpy as np
 
 from bedrest.engine.engine import Engine, EngineOptions
 from bedrest.messages.topics import DEFAULT_PREFIX
-from bedrest.store.sqlite import SqliteStore
-from bedrest.transport.mqtt import MqttConnection
+from bedrest.store.sqlite.store import SqliteStore
+from bedrest.transport.mqtt.connection import MqttConnection
 from benchmarks import ingest, loopback
 from benchmarks.devices import Devices
 from tests.support.brokers import until

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import psutil
 
-from bedrest.transport.frames import Message
+from bedrest.transport.mqtt.frames import Message
 from tests.support.brokers import Mosquitto
 from tests.support.packets import publish_packet
 from tests.support.service import ServeProcess, metric

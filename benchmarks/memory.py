@@ -8,7 +8,7 @@ import numpy as np
 
 from bedrest.engine.options import EngineOptions
 from bedrest.messages.settings import Settings
-from bedrest.store.sqlite import SqliteStore
+from bedrest.store.sqlite.store import SqliteStore
 
 SHARED = (type, ModuleType, FunctionType, Settings, EngineOptions, SqliteStore)
 

@@ -16,7 +16,7 @@ from bedrest.pipeline.raw.reduce.packet import Packet
 from bedrest.pipeline.raw.reduce.reducer import Reducer
 from bedrest.pipeline.raw.reduce.sample_buffer import SampleLine
 from bedrest.pipeline.schedule import Schedule
-from bedrest.store.sqlite import SqliteStore
+from bedrest.store.sqlite.store import SqliteStore
 from benchmarks.memory import bytes_held
 from tests.conformance.raw import make_raw
 from tests.support.counts import NOON

@@ -2,7 +2,7 @@
 
 import pytest
 
-from bedrest.service import ServiceOptions, run_service
+from bedrest.node import ServiceOptions, run_service
 from tests.support.brokers import Mosquitto
 from tests.support.postgres import postgres_server, postgres_url  # noqa: F401
 from tests.support.service import ServeProcess

@@ -13,7 +13,6 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from bedrest.batch import MOST_AHEAD_S, classify_messages
 from bedrest.engine.engine import Engine, EngineOptions
 from bedrest.errors import BedrestError, RejectedError
 from bedrest.files import ReadOptions, device_id_of, open_recording
@@ -26,7 +25,8 @@ from bedrest.messages.raw import HIGHEST_HZ, LOWEST_HZ, RawMessage
 from bedrest.messages.settings import Overrides, settings_from
 from bedrest.messages.times import parse_time
 from bedrest.messages.topics import DEVICE_ID_RULE, is_device_id
-from bedrest.store.sqlite import SqliteStore
+from bedrest.offline import MOST_AHEAD_S, classify_messages
+from bedrest.store.sqlite.store import SqliteStore
 
 Result = dict[str, Any]
 Moment = datetime | str | float

@@ -3,9 +3,9 @@
 import argparse
 import os
 
-from bedrest.service.access import broker_login, check_access
-from bedrest.service.options import LOGIN_OPTIONS, load_options, variable_name
-from bedrest.transport.mqtt import MqttConnection
+from bedrest.node.credentials import broker_login, check_access
+from bedrest.node.options import LOGIN_OPTIONS, load_options, variable_name
+from bedrest.transport.mqtt.connection import MqttConnection
 
 
 async def connect(args: argparse.Namespace) -> MqttConnection:

@@ -10,14 +10,14 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
-from bedrest.batch import classify_messages
 from bedrest.cli.actogram import Result
 from bedrest.cli.main import INTERRUPTED
 from bedrest.cli.signals import cancel_on_signal
 from bedrest.errors import BedrestError
 from bedrest.messages.inputs import DiaryMessage
-from bedrest.service import RunningService, ServiceOptions, run_service
-from bedrest.transport.mqtt import Message, MqttConnection
+from bedrest.node import RunningService, ServiceOptions, run_service
+from bedrest.offline import classify_messages
+from bedrest.transport.mqtt.connection import Message, MqttConnection
 from bedrest_sim import demo_screen as screen
 from bedrest_sim.sender import Sender, together
 from bedrest_sim.ward import SETTINGS, WEARERS, ZONE, Resident, ward

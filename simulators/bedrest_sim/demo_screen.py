@@ -15,7 +15,7 @@ from bedrest.cli.table import (
     segment_label,
     sleep_period,
 )
-from bedrest.service import RunningService
+from bedrest.node import RunningService
 from bedrest_sim.wearers import Wearer
 
 DEVICE_WIDTH = 20

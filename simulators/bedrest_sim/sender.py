@@ -9,7 +9,7 @@ from bedrest.messages.inputs import ConfigMessage, CountsMessage, DiaryMessage, 
 from bedrest.messages.posture import PostureMessage
 from bedrest.messages.settings import Overrides
 from bedrest.messages.topics import input_topic
-from bedrest.transport.mqtt import MqttConnection
+from bedrest.transport.mqtt.connection import MqttConnection
 from bedrest_sim.faults import Faults
 from bedrest_sim.pacing import Sendable, paced
 

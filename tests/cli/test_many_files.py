@@ -9,8 +9,8 @@ import pytest
 
 from bedrest.cli.main import main
 from bedrest.cli.recordings import _check_wear_site
+from bedrest.exports.minute_labels import minute_labels
 from bedrest.files import Recording, Report
-from bedrest.messages.minute_labels import minute_labels
 from bedrest_sim.wearers import cast, past_days
 from tests.support.counts import NOON, active, rest, table
 from tests.support.service import BEDREST

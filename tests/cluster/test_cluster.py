@@ -16,7 +16,7 @@ from bedrest.cluster.local import local_cluster
 from bedrest.cluster.log import LOG, log_subject
 from bedrest.cluster.reader import Mark, PartitionReader
 from bedrest.transport.inbox import Inbox
-from bedrest.transport.mqtt import BrokerError
+from bedrest.transport.mqtt.connection import BrokerError
 from tests.cluster.ward import busy_ward, living, one_in_each_partition, wait_for_shares
 from tests.service.nights import expect_nights, packets, send_nights
 from tests.support.brokers import until

@@ -2,8 +2,8 @@
 
 import asyncio
 
-from bedrest.store.postgres_server import PostgresServer
-from bedrest.store.sqlite import DATABASE
+from bedrest.cluster.local_postgres import PostgresServer
+from bedrest.store.sqlite.store import DATABASE
 from tests.crashes.two_nights import (
     after_the_first_day,
     expect_what_classify_gives,

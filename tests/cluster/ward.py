@@ -7,9 +7,9 @@ import time
 from contextlib import AsyncExitStack, asynccontextmanager
 from itertools import count
 
-from bedrest.batch import classify_messages
 from bedrest.messages.inputs import parse_input
 from bedrest.messages.topics import DEFAULT_PREFIX, input_topic
+from bedrest.offline import classify_messages
 from bedrest.store.partitions import DEFAULT_PARTITIONS, partition_of
 from tests.crashes.clients import Sender, Subscriber, running
 from tests.service.nights import END, packets

@@ -2,7 +2,7 @@
 
 import shlex
 
-from bedrest.transport.nats_process import installed_binary
+from bedrest.transport.embedded.nats_process import installed_binary
 from tests.support.brokers import free_port
 
 

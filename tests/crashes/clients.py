@@ -8,7 +8,7 @@ from functools import partial
 
 from bedrest.messages.topics import DEFAULT_PREFIX
 from bedrest.transport.address import LOOPBACK, BrokerAddress
-from bedrest.transport.mqtt import BrokerError, MqttConnection
+from bedrest.transport.mqtt.connection import BrokerError, MqttConnection
 from tests.support.engine import unnumbered
 
 RECONNECT_S = 0.05

@@ -11,8 +11,8 @@ from pathlib import Path
 from bedrest.cli.main import main
 from bedrest.engine.device import Device
 from bedrest.engine.engine import Engine
-from bedrest.store.sqlite import SqliteStore
-from bedrest.transport.mqtt import MqttConnection
+from bedrest.store.sqlite.store import SqliteStore
+from bedrest.transport.mqtt.connection import MqttConnection
 
 # Two seconds, in which any acknowledgement has reached its broker.
 IDLE_CALLS = 8

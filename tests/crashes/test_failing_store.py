@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from bedrest.store.sqlite import DATABASE
+from bedrest.store.sqlite.store import DATABASE
 from tests.crashes.brokers import embedded_arguments
 from tests.crashes.clients import Sender, running
 from tests.crashes.two_nights import (

@@ -4,8 +4,8 @@ import time
 import pytest
 
 from bedrest.engine.engine import Engine
-from bedrest.service import run_service, worker
-from bedrest.transport.frames import FrameCutter
+from bedrest.node import run_service
+from bedrest.transport.mqtt.frames import FrameCutter
 from tests.service.nights import expect_nights, packets, send_nights
 from tests.support.service import connected_client, metric, wait_for_metric
 
@@ -70,7 +70,7 @@ async def test_only_time_spent_listening_counts_as_silence(embedded_options, mon
         calls.append(listening)
         return process(self, *arguments, listening=listening)
 
-    async with worker.open_worker(embedded_options) as working:
+    async with engine_thread.open_worker(embedded_options) as working:
         with monkeypatch.context() as patch:
             patch.setattr(Engine, "process", noting)
             patch.setattr(time, "time", lambda: clock[0])

@@ -4,9 +4,9 @@ import json
 import signal
 from contextlib import asynccontextmanager, contextmanager
 
-from bedrest.batch import classify_messages
 from bedrest.messages.inputs import parse_input
 from bedrest.messages.topics import DEFAULT_PREFIX, input_topic
+from bedrest.offline import classify_messages
 from tests.crashes.clients import Sender, Subscriber, running
 from tests.service.nights import END, packets
 from tests.support.brokers import until

@@ -5,7 +5,7 @@ import time
 from playwright.async_api import expect
 from pydantic import SecretStr
 
-from bedrest.service import run_service
+from bedrest.node import run_service
 from tests.service.nights import END, packets, send_nights
 from tests.support.service import connected_client
 

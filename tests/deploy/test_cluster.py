@@ -9,9 +9,9 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from bedrest.messages.topics import DEFAULT_PREFIX as PREFIX
 from bedrest.transport.address import LOOPBACK, BrokerAddress
-from bedrest.transport.login import Login
-from bedrest.transport.mqtt import BrokerError, MqttConnection
-from bedrest.transport.nats_process import installed_binary
+from bedrest.transport.embedded.nats_process import installed_binary
+from bedrest.transport.mqtt.connection import BrokerError, MqttConnection
+from bedrest.transport.mqtt.login import Login
 from tests.deploy.shipped import (
     ALERTS,
     DASHBOARD,

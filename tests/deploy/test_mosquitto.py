@@ -10,8 +10,8 @@ import pytest
 
 from bedrest.messages.topics import DEFAULT_PREFIX as PREFIX
 from bedrest.transport.address import LOOPBACK, BrokerAddress
-from bedrest.transport.login import Login
-from bedrest.transport.mqtt import BrokerError, MqttConnection
+from bedrest.transport.mqtt.connection import BrokerError, MqttConnection
+from bedrest.transport.mqtt.login import Login
 from tests.deploy.shipped import compose_services
 from tests.service.nights import expect_nights, send_nights
 from tests.support.brokers import free_port, is_listening, system_program, until

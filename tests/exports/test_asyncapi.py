@@ -11,8 +11,8 @@ from bedrest.errors import RejectedError
 from bedrest.messages.asyncapi import document
 from bedrest.messages.inputs import parse_input
 from bedrest.messages.settings import Settings
-from bedrest.service import run_service
-from bedrest.transport.mqtt import MqttConnection
+from bedrest.node import run_service
+from bedrest.transport.mqtt.connection import MqttConnection
 from tests.service.nights import send_nights
 from tests.support import posture, raw
 from tests.support.brokers import until

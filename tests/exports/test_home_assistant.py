@@ -8,11 +8,11 @@ import jinja2
 import pytest
 
 from bedrest.engine.output.home_assistant import clear_retained
-from bedrest.service import run_service
-from bedrest.service.options import load_options
-from bedrest.transport.login import Login
-from bedrest.transport.mqtt import MqttConnection
-from bedrest.transport.users import add_user
+from bedrest.node import run_service
+from bedrest.node.options import load_options
+from bedrest.transport.embedded.users import add_user
+from bedrest.transport.mqtt.connection import MqttConnection
+from bedrest.transport.mqtt.login import Login
 from tests.service.nights import packets
 from tests.support.brokers import until
 from tests.support.counts import active, ordinary_days, rest

@@ -6,9 +6,9 @@ import random
 import numpy as np
 import pytest
 
-from bedrest.batch import classify_messages
 from bedrest.messages.inputs import parse_input
 from bedrest.messages.settings import settings_from
+from bedrest.offline import classify_messages
 from bedrest.pipeline.counts.pipeline import CountPipeline
 from tests.support.counts import NOON, active, chunks, erratic, ordinary_days, rest
 from tests.support.engine import Bench, as_minutes, run, unnumbered

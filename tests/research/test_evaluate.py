@@ -5,10 +5,10 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 import pytest
 
-from bedrest.batch import classify_messages
+from bedrest.exports.minute_labels import minute_labels
 from bedrest.messages.inputs import CountsMessage
-from bedrest.messages.minute_labels import minute_labels
 from bedrest.messages.raw import RawMessage
+from bedrest.offline import classify_messages
 from bedrest.pipeline.catalog import COUNT_METHODS
 from bedrest.research.estimates import estimates
 from bedrest.research.labelled import wearer_from

@@ -9,9 +9,9 @@ from aiohttp import web
 from prometheus_client import CollectorRegistry
 
 from bedrest.errors import BedrestError, UsageError
-from bedrest.service import run_service
-from bedrest.service.access import broker_login, check_access, http_token
-from bedrest.service.options import load_options
+from bedrest.node import run_service
+from bedrest.node.credentials import broker_login, check_access, http_token
+from bedrest.node.options import load_options
 from bedrest.transport.address import LOOPBACK
 from bedrest.web.server import make_app, serve_http
 

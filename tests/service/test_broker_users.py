@@ -11,13 +11,13 @@ from nats.aio.client import Client
 
 from bedrest.cli.main import main
 from bedrest.errors import BedrestError
-from bedrest.transport.embedded import BrokerSetup, EmbeddedBroker
+from bedrest.transport.embedded.broker import BrokerSetup, EmbeddedBroker
+from bedrest.transport.embedded.input_stream import STREAM
+from bedrest.transport.embedded.intake import JetStreamIntake
+from bedrest.transport.embedded.users import add_user, read_users, remove_user
 from bedrest.transport.inbox import Inbox
-from bedrest.transport.input_stream import STREAM
-from bedrest.transport.jetstream_intake import JetStreamIntake
-from bedrest.transport.login import Login
-from bedrest.transport.mqtt import BrokerError, MqttConnection, Will
-from bedrest.transport.users import add_user, read_users, remove_user
+from bedrest.transport.mqtt.connection import BrokerError, MqttConnection, Will
+from bedrest.transport.mqtt.login import Login
 from tests.support.brokers import until
 
 ROLES = {"a": "device", "a.b": "device", "a.": "device", "hub": "gateway", "screen": "reader"}

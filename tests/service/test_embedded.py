@@ -9,11 +9,11 @@ import nats.errors
 import pytest
 from nats.aio.client import Client
 
-from bedrest.transport.embedded import EmbeddedBroker
+from bedrest.transport.embedded.broker import EmbeddedBroker
+from bedrest.transport.embedded.input_stream import STREAM
+from bedrest.transport.embedded.intake import JetStreamIntake
 from bedrest.transport.inbox import Inbox
-from bedrest.transport.input_stream import STREAM
-from bedrest.transport.jetstream_intake import JetStreamIntake
-from bedrest.transport.mqtt import MqttConnection
+from bedrest.transport.mqtt.connection import MqttConnection
 from tests.support.brokers import until
 
 

@@ -3,8 +3,8 @@ import socket
 import pytest
 
 from bedrest.errors import BedrestError, UsageError
-from bedrest.service.options import load_options
-from bedrest.transport.mqtt import BrokerAddress
+from bedrest.node.options import load_options
+from bedrest.transport.mqtt.connection import BrokerAddress
 
 
 def test_flags_win_over_variables_and_variables_over_the_file(tmp_path):

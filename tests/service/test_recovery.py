@@ -5,7 +5,7 @@ import pytest
 
 from bedrest.engine.engine import Engine
 from bedrest.errors import StoreError
-from bedrest.service import run_service
+from bedrest.node import run_service
 from tests.service.nights import expect_nights, packets, send_nights
 from tests.support.brokers import until
 from tests.support.service import (

@@ -8,10 +8,10 @@ import pytest
 import trustme
 
 from bedrest.cli.main import main
-from bedrest.service import run_service
+from bedrest.node import run_service
 from bedrest.transport.address import LOOPBACK, BrokerAddress, TlsAddress
-from bedrest.transport.login import Login, client_context
-from bedrest.transport.mqtt import BrokerError, MqttConnection
+from bedrest.transport.mqtt.connection import BrokerError, MqttConnection
+from bedrest.transport.mqtt.login import Login, client_context
 from tests.support.brokers import Mosquitto, system_program, until
 from tests.support.service import http_get, wait_for_metric
 

@@ -3,9 +3,9 @@ from datetime import UTC, datetime
 
 import pytest
 
-from bedrest.batch import classify_messages
 from bedrest.cli.main import main
 from bedrest.files import open_recording
+from bedrest.offline import classify_messages
 from bedrest_sim.wearers import cast, past_days
 
 WEARERS = {wearer.habits.name: wearer for wearer in cast(7, 1, UTC, "posture")}

@@ -8,7 +8,7 @@ import pytest
 from bedrest.cli.main import main
 from bedrest.messages.inputs import CountsMessage
 from bedrest.messages.posture import PostureMessage
-from bedrest.transport.mqtt import MqttConnection
+from bedrest.transport.mqtt.connection import MqttConnection
 from bedrest_sim.pacing import paced
 from bedrest_sim.simulate import period_for
 from bedrest_sim.wearers import cast, past_days

@@ -5,11 +5,11 @@ from datetime import UTC, datetime
 
 import pytest
 
-from bedrest.batch import classify_messages
 from bedrest.cli.actogram import glyphs_for
 from bedrest.cli.main import main
 from bedrest.cli.table import table_lines
 from bedrest.files import open_recording
+from bedrest.offline import classify_messages
 from bedrest_sim.behaviour import HABITS, State
 from bedrest_sim.wearers import cast, past_days
 from tests.cli.scoring import accuracy

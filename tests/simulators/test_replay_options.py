@@ -3,7 +3,7 @@ import json
 import time
 
 from bedrest.cli.main import main
-from bedrest.transport.mqtt import MqttConnection
+from bedrest.transport.mqtt.connection import MqttConnection
 from bedrest_sim.faults import Faults
 from tests.support.brokers import until
 from tests.support.counts import NOON, ordinary_days, table

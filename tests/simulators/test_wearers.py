@@ -4,8 +4,8 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from bedrest.batch import classify_messages
 from bedrest.files import open_recording
+from bedrest.offline import classify_messages
 from bedrest_sim.behaviour import HABITS
 from bedrest_sim.wearers import as_messages, cast, past_days, write_csv
 from tests.cli.scoring import accuracy

@@ -3,7 +3,7 @@ from contextlib import ExitStack, closing
 import pytest
 
 from bedrest.store.postgres import Postgres, open_store
-from bedrest.store.sqlite import SqliteStore
+from bedrest.store.sqlite.store import SqliteStore
 
 
 @pytest.fixture

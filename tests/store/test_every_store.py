@@ -8,8 +8,8 @@ import pytest
 
 from bedrest.engine.ports import DeviceRow, KeptRejection, Row
 from bedrest.engine.record import Stage
-from bedrest.store import sqlite
 from bedrest.store.postgres import events, transaction
+from bedrest.store.sqlite import store as sqlite
 
 ODD_BYTES = b"\0\xff'\"\\{,}"
 

@@ -9,7 +9,7 @@ import pytest
 
 from bedrest.engine.ports import Row
 from bedrest.pipeline.counts.run import Counts
-from bedrest.store.sqlite import SqliteStore
+from bedrest.store.sqlite.store import SqliteStore
 
 DEVICES = [f"d{number}" for number in range(20)]
 

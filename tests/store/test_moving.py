@@ -7,13 +7,13 @@ from contextlib import closing
 import pytest
 
 from bedrest.cli.main import main
+from bedrest.cluster.local_postgres import program
 from bedrest.engine.engine import Engine
-from bedrest.service.worker import sole_use_of
+from bedrest.node.engine_thread import sole_use_of
 from bedrest.store.partitions import partition_of
 from bedrest.store.postgres import open_store
 from bedrest.store.postgres.connection import Connection
-from bedrest.store.postgres_server import program
-from bedrest.store.sqlite import DATABASE, SqliteStore
+from bedrest.store.sqlite.store import DATABASE, SqliteStore
 from tests.support.counts import NOON, ordinary_days
 from tests.support.engine import Bench, run
 from tests.support.postgres import new_database, query

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from bedrest.engine.logs.snapshots import SNAPSHOT_VERSION
-from bedrest.store.schema import MIGRATIONS
+from bedrest.store.sqlite.schema import MIGRATIONS
 from tests.store.released_story import tell
 from tests.support.engine import Bench
 

@@ -4,7 +4,7 @@ import pytest
 
 from bedrest.engine.ports import Row
 from bedrest.errors import StoreError
-from bedrest.store.sqlite import SqliteStore
+from bedrest.store.sqlite.store import SqliteStore
 from tests.support.counts import ordinary_days
 from tests.support.engine import Bench, run
 

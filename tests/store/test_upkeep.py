@@ -9,8 +9,8 @@ import pytest
 from bedrest.cli.main import main
 from bedrest.engine.output import rejections
 from bedrest.errors import StoreError
-from bedrest.store import sqlite
-from bedrest.store.sqlite import DATABASE, SqliteStore
+from bedrest.store.sqlite import store as sqlite
+from bedrest.store.sqlite.store import DATABASE, SqliteStore
 from tests.support.counts import NOON, ordinary_days
 from tests.support.engine import Bench, run
 

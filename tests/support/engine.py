@@ -6,7 +6,7 @@ import numpy as np
 
 from bedrest.engine.engine import Delivery, Engine, EngineOptions
 from bedrest.methods.epochs import EPOCH
-from bedrest.store.sqlite import SqliteStore
+from bedrest.store.sqlite.store import SqliteStore
 from tests.support.counts import NOON, seconds
 
 LONG_AFTER = seconds("2040-01-01T00:00:00Z")

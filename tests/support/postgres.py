@@ -6,8 +6,8 @@ from contextlib import closing
 
 import pytest
 
+from bedrest.cluster.local_postgres import PostgresServer
 from bedrest.store.postgres.connection import Connection
-from bedrest.store.postgres_server import PostgresServer
 
 _numbers = itertools.count()
 

@@ -14,7 +14,7 @@ import psutil
 from prometheus_client.parser import text_string_to_metric_families
 
 from bedrest.messages.topics import DEFAULT_PREFIX, input_topic
-from bedrest.transport.mqtt import BrokerAddress, MqttConnection
+from bedrest.transport.mqtt.connection import BrokerAddress, MqttConnection
 from tests.support.brokers import until
 
 BEDREST = Path(sys.executable).with_name("bedrest")

@@ -5,9 +5,9 @@ from contextlib import asynccontextmanager
 
 import pytest
 
-from bedrest.transport import mqtt
 from bedrest.transport.address import LOOPBACK
-from bedrest.transport.mqtt import BrokerAddress, BrokerError, Message, MqttConnection
+from bedrest.transport.mqtt import connection as mqtt
+from bedrest.transport.mqtt.connection import BrokerAddress, BrokerError, Message, MqttConnection
 from tests.support.brokers import until
 from tests.support.packets import packet, publish_packet
 

@@ -5,7 +5,12 @@ from random import Random
 
 import pytest
 
-from bedrest.transport.frames import FrameCutter, MalformedPacketError, Message, acknowledgements
+from bedrest.transport.mqtt.frames import (
+    FrameCutter,
+    MalformedPacketError,
+    Message,
+    acknowledgements,
+)
 from tests.support.counts import chunks
 from tests.support.packets import packet, publish_packet
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from bedrest.transport.mqtt import MqttConnection
+from bedrest.transport.mqtt.connection import MqttConnection
 from tests.support import posture
 from tests.support.brokers import until
 from tests.support.counts import NOON, active, ordinary_days, rest

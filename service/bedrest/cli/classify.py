@@ -45,10 +45,10 @@ def _report_path(text: str) -> Path:
 
 
 def run(args: argparse.Namespace) -> int:
-    from bedrest.batch import classify_messages
     from bedrest.cli.formats import PRINTERS, MinutePrinter
     from bedrest.cli.output import warn
     from bedrest.cli.recordings import FileRun, warn_of_unused_diary
+    from bedrest.offline import classify_messages
 
     files = FileRun(args)
     printer = MinutePrinter(args.format) if args.per_minute else PRINTERS[args.format]()

@@ -12,7 +12,7 @@ from typing import Any
 from bedrest.cli.serve import add_option_flags, run_until_stopped
 from bedrest.cli.signals import cancel_on_signal
 from bedrest.errors import BedrestError, UsageError
-from bedrest.service.options import LOGIN_OPTIONS, ServiceOptions, load_options
+from bedrest.node.options import LOGIN_OPTIONS, ServiceOptions, load_options
 
 BRIDGE_OPTIONS = ["broker", "nats", *LOGIN_OPTIONS, "mqtt_version", "prefix"]
 MOST_WORKERS = 16
@@ -47,7 +47,7 @@ def run_cluster(args: argparse.Namespace) -> int:
     if not 1 <= args.workers <= MOST_WORKERS:
         raise UsageError(f"--workers: should be from 1 to {MOST_WORKERS}")
     # Nodes warn of each other as they start and stop.
-    logging.getLogger("bedrest.transport.nats_process").setLevel(logging.ERROR)
+    logging.getLogger("bedrest.transport.embedded.nats_process").setLevel(logging.ERROR)
     return run_until_stopped(_cluster(args.data, args.workers))
 
 

@@ -8,12 +8,12 @@ from collections.abc import Callable
 from typing import Protocol
 from zoneinfo import ZoneInfo
 
-from bedrest.batch import Outcome
 from bedrest.cli.actogram import glyphs_for
 from bedrest.cli.table import table_lines
-from bedrest.messages.minute_labels import minute_labels
-from bedrest.messages.spreadsheet import SEGMENT_COLUMNS, spreadsheet_cell
+from bedrest.exports.minute_labels import minute_labels
+from bedrest.exports.spreadsheet import SEGMENT_COLUMNS, spreadsheet_cell
 from bedrest.messages.times import format_time
+from bedrest.offline import Outcome
 
 MINUTE_COLUMNS = ("device", "method", "time", "label")
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from bedrest.errors import UsageError
 
 if TYPE_CHECKING:
-    from bedrest.service.options import ServiceOptions
+    from bedrest.node.options import ServiceOptions
 
 
 def add_command(subparsers: "argparse._SubParsersAction[Any]") -> None:
@@ -45,14 +45,14 @@ def add_command(subparsers: "argparse._SubParsersAction[Any]") -> None:
 
 
 def _options(args: argparse.Namespace) -> "ServiceOptions":
-    from bedrest.service.options import load_options
+    from bedrest.node.options import load_options
 
     flags = {name: getattr(args, name, None) for name in ("data", "store", "partitions")}
     return load_options(flags, os.environ, args.config)
 
 
 def _backup(args: argparse.Namespace) -> int:
-    from bedrest.store.backup import back_up
+    from bedrest.store.sqlite.backup import back_up
 
     options = _options(args)
     if options.store:
@@ -66,8 +66,8 @@ def _backup(args: argparse.Namespace) -> int:
 
 def _rejected(args: argparse.Namespace) -> int:
     from bedrest.messages.times import format_time
-    from bedrest.store.backup import kept_rejections
     from bedrest.store.postgres import open_store
+    from bedrest.store.sqlite.backup import kept_rejections
 
     options = _options(args)
     if args.last < 0:
@@ -85,9 +85,9 @@ def _rejected(args: argparse.Namespace) -> int:
 
 
 def _migrate(args: argparse.Namespace) -> int:
-    from bedrest.service.worker import sole_use_of
-    from bedrest.store.backup import database_in
+    from bedrest.node.engine_thread import sole_use_of
     from bedrest.store.postgres.move import move
+    from bedrest.store.sqlite.backup import database_in
 
     options = _options(args)
     if not options.store:

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from bedrest.batch import Outcome
 from bedrest.errors import BedrestError
 from bedrest.messages.settings import Overrides, settings_from
+from bedrest.offline import Outcome
 from bedrest.web.dashboard import LOCKED_DOWN, static_files
 
 # Each after those it imports. They share one scope here, so their top-level names must differ.

@@ -13,7 +13,7 @@ from typing import Any
 
 from bedrest.cli.settings_flags import add_settings_flags, overrides_from
 from bedrest.cli.signals import cancel_on_signal
-from bedrest.service.options import SIMPLE_OPTIONS, ServiceOptions, flag_name, load_options
+from bedrest.node.options import SIMPLE_OPTIONS, ServiceOptions, flag_name, load_options
 
 log = logging.getLogger("bedrest.serve")
 
@@ -72,7 +72,7 @@ async def _work(options: ServiceOptions) -> None:
 
 
 async def _serve(options: ServiceOptions) -> None:
-    from bedrest.service.running import run_service
+    from bedrest.node.run import run_service
 
     cancel_on_signal(notify=lambda: log.info("stopping"))
     loop, hangup = asyncio.get_running_loop(), asyncio.Event()

@@ -9,8 +9,8 @@ from typing import Any
 from bedrest.errors import UsageError
 from bedrest.messages.explain import quoted
 from bedrest.messages.topics import DEVICE_ID_RULE, is_device_id
-from bedrest.service.options import load_options
-from bedrest.transport.users import ROLES, add_user, remove_user
+from bedrest.node.options import load_options
+from bedrest.transport.embedded.users import ROLES, add_user, remove_user
 
 RELOAD = "A running service takes the change up on SIGHUP."
 

@@ -15,14 +15,14 @@ from bedrest.cluster.log import LOG, log_subject
 from bedrest.cluster.pause import Pause
 from bedrest.errors import BedrestError, UsageError
 from bedrest.messages.limits import LARGEST_PAYLOAD
-from bedrest.service.access import LOGIN_NEEDS, broker_login, check_needs
-from bedrest.service.options import ServiceOptions
-from bedrest.service.tasks import Tasks
+from bedrest.node.credentials import LOGIN_NEEDS, broker_login, check_needs
+from bedrest.node.options import ServiceOptions
+from bedrest.node.tasks import Tasks
 from bedrest.transport.address import BrokerAddress
+from bedrest.transport.embedded.permissions import subject_of
 from bedrest.transport.inbox import Inbox
-from bedrest.transport.mqtt import BrokerError, MqttConnection
-from bedrest.transport.mqtt_intake import MqttIntake
-from bedrest.transport.permissions import subject_of
+from bedrest.transport.mqtt.connection import BrokerError, MqttConnection
+from bedrest.transport.mqtt.intake import MqttIntake
 
 PROBES, PROBE_EVERY_S = 5, 0.1
 IDLE_S = 60

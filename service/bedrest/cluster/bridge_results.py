@@ -12,9 +12,9 @@ from bedrest.cluster.link import Link
 from bedrest.cluster.pause import Pause
 from bedrest.engine.ports import OutboxRow
 from bedrest.messages.topics import DISCOVERY_PREFIX, UNPREFIXED
-from bedrest.transport.input_stream import RESEND_AFTER_S, STORED, STREAM, topic_of
-from bedrest.transport.mqtt import BrokerError, MqttConnection
-from bedrest.transport.permissions import subject_of
+from bedrest.transport.embedded.input_stream import RESEND_AFTER_S, STORED, STREAM, topic_of
+from bedrest.transport.embedded.permissions import subject_of
+from bedrest.transport.mqtt.connection import BrokerError, MqttConnection
 from bedrest.transport.publisher import Publisher
 
 PULL_WAIT_NS = 2 * 10**8

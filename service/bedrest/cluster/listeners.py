@@ -10,11 +10,11 @@ from bedrest.cluster.link import login_in
 from bedrest.cluster.pause import Pause
 from bedrest.errors import UsageError
 from bedrest.messages.topics import STATUS
-from bedrest.service.access import broker_login
-from bedrest.service.options import ServiceOptions
+from bedrest.node.credentials import broker_login
+from bedrest.node.options import ServiceOptions
 from bedrest.transport.address import BrokerAddress
-from bedrest.transport.login import Login
-from bedrest.transport.mqtt import BrokerError, MqttConnection
+from bedrest.transport.mqtt.connection import BrokerError, MqttConnection
+from bedrest.transport.mqtt.login import Login
 from bedrest.transport.publisher import Publisher
 
 # A node that takes longer is cut off from the others, or waits for an election.

@@ -12,13 +12,13 @@ from contextlib import ExitStack, asynccontextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from bedrest.cluster.local_postgres import PostgresServer
 from bedrest.cluster.log import REPLICAS
 from bedrest.errors import BedrestError
-from bedrest.service.worker import sole_use_of
-from bedrest.store.postgres_server import PostgresServer
+from bedrest.node.engine_thread import sole_use_of
 from bedrest.transport.address import LOOPBACK, BrokerAddress
-from bedrest.transport.embedded import MAX_PAYLOAD
-from bedrest.transport.nats_process import LAUNCHER, NatsProcess, installed_binary
+from bedrest.transport.embedded.broker import MAX_PAYLOAD
+from bedrest.transport.embedded.nats_process import LAUNCHER, NatsProcess, installed_binary
 
 START_S = 120
 STOP_S = 20

@@ -16,10 +16,10 @@ from bedrest.cluster.link import ApiError, Link
 from bedrest.cluster.pause import Pause
 from bedrest.errors import BedrestError
 from bedrest.store.partitions import partition_of
-from bedrest.transport.input_stream import STORED, STREAM, input_subjects, topic_of
-from bedrest.transport.jetstream_intake import QOS_HEADER
-from bedrest.transport.mqtt import BrokerError
-from bedrest.transport.permissions import subject_of
+from bedrest.transport.embedded.input_stream import STORED, STREAM, input_subjects, topic_of
+from bedrest.transport.embedded.intake import QOS_HEADER
+from bedrest.transport.embedded.permissions import subject_of
+from bedrest.transport.mqtt.connection import BrokerError
 
 LOG = "bedrest-inputs"
 REPLICAS = 3

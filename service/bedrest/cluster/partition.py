@@ -10,10 +10,10 @@ from bedrest.cluster.link import Link
 from bedrest.cluster.listeners import Listeners, PartitionPublisher
 from bedrest.cluster.log import Log
 from bedrest.cluster.reader import PartitionReader
-from bedrest.service.committer import Committer
-from bedrest.service.metrics import Metrics
-from bedrest.service.tasks import Tasks
-from bedrest.service.worker import Worker
+from bedrest.node.committer import Committer
+from bedrest.node.engine_thread import Worker
+from bedrest.node.metrics import Metrics
+from bedrest.node.tasks import Tasks
 from bedrest.transport.inbox import Inbox
 
 LOOK_EVERY_S = 0.1

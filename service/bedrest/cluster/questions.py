@@ -9,7 +9,7 @@ from typing import TypeVar
 
 from bedrest.engine.engine import BUG
 from bedrest.errors import RejectedError, StoreError
-from bedrest.service.worker import Worker, on_thread
+from bedrest.node.engine_thread import Worker, on_thread
 from bedrest.store.postgres import Postgres
 
 # Long enough for a takeover.

@@ -14,9 +14,9 @@ from nats.aio.msg import Msg
 from bedrest.cluster.link import ApiError, Link
 from bedrest.cluster.log import LOG, subjects_of
 from bedrest.cluster.pause import Pause
+from bedrest.transport.embedded.input_stream import topic_of
 from bedrest.transport.inbox import BATCH_MESSAGES, Inbox, Received, delivery_of
-from bedrest.transport.input_stream import topic_of
-from bedrest.transport.mqtt import BrokerError
+from bedrest.transport.mqtt.connection import BrokerError
 
 # All partitions are read at once, over one connection. A larger message comes whole.
 READ_BYTES = 2**19

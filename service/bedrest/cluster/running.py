@@ -14,12 +14,12 @@ from bedrest.cluster.member import Member
 from bedrest.cluster.partition import Shared
 from bedrest.cluster.questions import Asker
 from bedrest.errors import BedrestError
-from bedrest.service.access import check_access
-from bedrest.service.http import start_http
-from bedrest.service.metrics import Figures, Metrics
-from bedrest.service.options import ServiceOptions
-from bedrest.service.tasks import Tasks
-from bedrest.service.worker import engine_options, on_thread
+from bedrest.node.credentials import check_access
+from bedrest.node.engine_thread import engine_options, on_thread
+from bedrest.node.http import start_http
+from bedrest.node.metrics import Figures, Metrics
+from bedrest.node.options import ServiceOptions
+from bedrest.node.tasks import Tasks
 from bedrest.store.postgres import Postgres
 
 SIGN_OFF_S = 5

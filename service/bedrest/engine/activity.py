@@ -7,7 +7,7 @@ from itertools import takewhile
 import numpy as np
 
 from bedrest.engine.ports import Row, Store
-from bedrest.messages.api import Activity
+from bedrest.messages.http import Activity
 from bedrest.messages.settings import Settings
 from bedrest.messages.times import format_time
 from bedrest.methods.arrays import Floats

@@ -13,7 +13,7 @@ from bedrest.engine.ports import Store
 from bedrest.engine.record import RECORDS, DeviceRecord, Stage
 from bedrest.engine.report import Tally
 from bedrest.errors import RejectedError
-from bedrest.messages.api import Erased
+from bedrest.messages.http import Erased
 from bedrest.messages.times import DAY_S
 
 # A crash sets the clock back by this much at most, which only delays a finalization.

@@ -10,15 +10,15 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from bedrest.batch import ended_recording
 from bedrest.engine.ports import Store
+from bedrest.exports.minute_labels import minute_labels
 from bedrest.files.recording import Recorded, Truth
 from bedrest.files.truth import by_minute
 from bedrest.messages.inputs import DiaryMessage
-from bedrest.messages.minute_labels import minute_labels
 from bedrest.messages.settings import Overrides, Settings, settings_from
 from bedrest.methods.arrays import Floats
 from bedrest.methods.base import NO_DATA
+from bedrest.offline import ended_recording
 from bedrest.pipeline.catalog import COUNT_METHODS
 from bedrest.pipeline.counts.minutes import MinuteSummer, filled
 from bedrest.pipeline.counts.run import Counts

@@ -8,6 +8,7 @@ from typing import Any
 
 from bedrest.engine.ports import DeviceRow, Event, KeptRejection, Row
 from bedrest.engine.record import Stage
+from bedrest.errors import StoreError
 
 # Most readers want a row or two; a replay wants them all.
 FIRST_PAGE, LARGEST_PAGE = 4, 1024
@@ -221,6 +222,14 @@ class SqlStore(ABC):
     def _value(self, sql: str, *parameters: object) -> Any:
         rows = self._run(sql, *parameters)
         return rows[0][0] if rows else None
+
+
+def check_version(store: str, version: int, known: int) -> None:
+    if version > known:
+        raise StoreError(
+            f"{store} has schema version {version}, from a newer bedrest; "
+            f"this one knows up to {known}"
+        )
 
 
 def upsert(table: str, key: str, others: str) -> str:

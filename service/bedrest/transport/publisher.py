@@ -8,7 +8,7 @@ from typing import NoReturn
 
 from bedrest.engine.ports import OutboxRow
 from bedrest.messages.topics import STATUS, UNPREFIXED
-from bedrest.transport.mqtt import CLOSE_TIMEOUT_S, BrokerError, MqttConnection, Will
+from bedrest.transport.mqtt.connection import CLOSE_TIMEOUT_S, BrokerError, MqttConnection, Will
 from bedrest.transport.retry import keep_running
 
 PAGE_ROWS = 2000

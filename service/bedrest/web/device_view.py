@@ -9,7 +9,7 @@ from itertools import takewhile
 
 from bedrest.engine.ports import Row, Store
 from bedrest.engine.record import RECORDS, Stage
-from bedrest.messages.api import Device, LastNight, LiveState, SpanQuery
+from bedrest.messages.http import Device, LastNight, LiveState, SpanQuery
 from bedrest.messages.settings import settings_from
 from bedrest.messages.times import DAY_S, format_time
 from bedrest.pipeline.catalog import methods_for

@@ -8,7 +8,7 @@ from aiohttp import web
 
 from bedrest.engine.ports import EVENTS_KEPT
 from bedrest.errors import StoreError
-from bedrest.messages.api import EventsQuery
+from bedrest.messages.http import EventsQuery
 from bedrest.web.backend import Backend
 from bedrest.web.guards import ProblemError
 

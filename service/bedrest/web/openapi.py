@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
-from bedrest.messages.api import Problem
+from bedrest.messages.http import Problem
 from bedrest.messages.settings import Settings
 from bedrest.messages.times import Time
 from bedrest.messages.topics import DEVICE_ID_PATTERN

@@ -8,8 +8,8 @@ from aiohttp import web
 from pydantic import BaseModel, ValidationError
 
 from bedrest.errors import StoreError
-from bedrest.messages.api import Query
 from bedrest.messages.explain import rejection
+from bedrest.messages.http import Query
 from bedrest.messages.topics import DEVICE_ID_RULE, is_device_id
 from bedrest.web.guards import ProblemError
 

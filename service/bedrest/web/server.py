@@ -13,9 +13,9 @@ from prometheus_client.exposition import choose_encoder
 from bedrest.errors import BedrestError
 from bedrest.messages import asyncapi
 from bedrest.web import dashboard, openapi
-from bedrest.web.api import Api
 from bedrest.web.backend import Backend
 from bedrest.web.guards import guards, problem
+from bedrest.web.handlers import Api
 from bedrest.web.routes import API, Route
 
 SHUTDOWN_TIMEOUT_S = 1

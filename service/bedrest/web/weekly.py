@@ -4,8 +4,8 @@ from datetime import date
 from statistics import fmean
 from typing import Any
 
-from bedrest.messages.api import Weekly
-from bedrest.messages.spreadsheet import flattened
+from bedrest.exports.spreadsheet import flattened
+from bedrest.messages.http import Weekly
 
 Summary = dict[str, Any]
 FRIDAY, SATURDAY, SUNDAY = 4, 5, 6

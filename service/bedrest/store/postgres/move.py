@@ -7,14 +7,14 @@ from typing import Any
 
 from bedrest.engine.ports import DeviceRow
 from bedrest.errors import StoreError
-from bedrest.store.backup import MOVED
 from bedrest.store.partitions import partition_of
 from bedrest.store.postgres.connection import Connection
 from bedrest.store.postgres.schema import SET_FACT, prepare
 from bedrest.store.postgres.single_node import keep_services_out
 from bedrest.store.postgres.store import as_bytes, new_epoch
 from bedrest.store.sql import DEVICE_TABLES
-from bedrest.store.sqlite import RESTORED, SqliteStore
+from bedrest.store.sqlite.backup import MOVED
+from bedrest.store.sqlite.store import RESTORED, SqliteStore
 
 # Each table's key, and its other columns.
 COLUMNS = {

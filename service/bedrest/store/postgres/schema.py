@@ -6,8 +6,7 @@ from enum import IntEnum
 from bedrest.errors import StoreError
 from bedrest.store.partitions import DEFAULT_PARTITIONS
 from bedrest.store.postgres.connection import Connection
-from bedrest.store.schema import check_version
-from bedrest.store.sql import upsert
+from bedrest.store.sql import check_version, upsert
 
 
 class Lock(IntEnum):

@@ -23,7 +23,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from bedrest.errors import BedrestError
 from bedrest.transport.address import BrokerAddress
-from bedrest.transport.frames import (
+from bedrest.transport.mqtt.frames import (
     LARGEST_PACKET,
     FrameCutter,
     MalformedPacketError,
@@ -31,8 +31,8 @@ from bedrest.transport.frames import (
     acknowledgement,
     acknowledgements,
 )
-from bedrest.transport.login import ANONYMOUS, Login, client_context
-from bedrest.transport.wire import HUNG_UP, PahoSocket, Wire
+from bedrest.transport.mqtt.login import ANONYMOUS, Login, client_context
+from bedrest.transport.mqtt.wire import HUNG_UP, PahoSocket, Wire
 
 __all__ = ["BrokerAddress", "BrokerError", "Message", "MqttConnection", "MqttVersion", "Will"]
 

@@ -13,9 +13,9 @@ from typing import TypeVar
 from bedrest.engine.engine import Delivery, Engine, EngineOptions, Tally
 from bedrest.engine.ports import OutboxRow, Store
 from bedrest.errors import BedrestError, RejectedError, StoreError
-from bedrest.service.options import ServiceOptions
+from bedrest.node.options import ServiceOptions
 from bedrest.store.postgres import open_store
-from bedrest.store.sqlite import DATABASE, SqliteStore
+from bedrest.store.sqlite.store import DATABASE, SqliteStore
 from bedrest.transport.retry import Backoff
 
 LOCK = "service.lock"

@@ -12,7 +12,7 @@ from nats.js import JetStreamContext
 from nats.js.api import AckPolicy, ConsumerConfig
 from nats.js.errors import APIError, NotFoundError, ServiceUnavailableError
 
-from bedrest.transport.permissions import subject_of
+from bedrest.transport.embedded.permissions import subject_of
 
 # It keeps a message only until every consumer that wants it has acknowledged it.
 STREAM = "$MQTT_msgs"

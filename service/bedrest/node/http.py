@@ -4,11 +4,11 @@ from collections.abc import Callable
 from contextlib import AsyncExitStack
 from functools import partial
 
-from bedrest.service.access import http_token
-from bedrest.service.backend import Request, StoreBackend
-from bedrest.service.metrics import Metrics
-from bedrest.service.options import ServiceOptions
-from bedrest.service.worker import store_of
+from bedrest.node.credentials import http_token
+from bedrest.node.engine_thread import store_of
+from bedrest.node.metrics import Metrics
+from bedrest.node.options import ServiceOptions
+from bedrest.node.reader_thread import Request, StoreBackend
 from bedrest.transport.address import authority, is_loopback, reachable_at
 from bedrest.web.server import make_app, serve_http
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from bedrest.engine.ports import KeptRejection
 from bedrest.errors import BedrestError
-from bedrest.store.sqlite import DATABASE, RESTORED, SqliteStore
+from bedrest.store.sqlite.store import DATABASE, RESTORED, SqliteStore
 
 # The fact `RESTORED` of a file whose contents went to PostgreSQL.
 MOVED = "moved"

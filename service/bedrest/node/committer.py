@@ -2,8 +2,8 @@
 
 import time
 
-from bedrest.service.metrics import Figures, Metrics
-from bedrest.service.worker import Worker
+from bedrest.node.engine_thread import Worker
+from bedrest.node.metrics import Figures, Metrics
 from bedrest.transport.inbox import Inbox, Intake, Received
 from bedrest.transport.publisher import Publisher
 

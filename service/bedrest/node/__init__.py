@@ -1,11 +1,11 @@
-"""The running service: `async with run_service(ServiceOptions(...)) as service`."""
+"""The service on a single node: `async with run_service(ServiceOptions(...)) as service`."""
 
 from typing import TYPE_CHECKING, Any
 
-from bedrest.service.options import ServiceOptions
+from bedrest.node.options import ServiceOptions
 
 if TYPE_CHECKING:
-    from bedrest.service.running import RunningService, run_service
+    from bedrest.node.run import RunningService, run_service
 
 __all__ = ["RunningService", "ServiceOptions", "run_service"]
 
@@ -14,6 +14,6 @@ def __getattr__(name: str) -> Any:
     # Every command reads the options to build its parser, and most need no network library.
     if name not in __all__:
         raise AttributeError(name)
-    from bedrest.service import running
+    from bedrest.node import run
 
-    return getattr(running, name)
+    return getattr(run, name)

@@ -16,10 +16,10 @@ from bedrest.engine.activity import activity_of
 from bedrest.engine.engine import ERASE
 from bedrest.engine.ports import Row, Store
 from bedrest.errors import RejectedError
-from bedrest.messages import api, results
+from bedrest.exports.spreadsheet import SEGMENT_COLUMNS, flattened, spreadsheet_cell
+from bedrest.messages import http, results
 from bedrest.messages.inputs import ConfigMessage, parse_input
 from bedrest.messages.limits import check_size
-from bedrest.messages.spreadsheet import SEGMENT_COLUMNS, flattened, spreadsheet_cell
 from bedrest.messages.times import DAY_S, format_time
 from bedrest.web.backend import Backend
 from bedrest.web.device_view import DeviceView
@@ -41,28 +41,28 @@ class Api:
 
     def routes(self) -> list[Route]:
         device, day = "/devices/{id}", "/devices/{id}/summaries/{date}"
-        rejections = (self.rejections, api.RejectionsQuery, api.Page[api.TimedRejection])
-        segments, summaries = api.Page[results.Segment], api.Page[AnySummary]
+        rejections = (self.rejections, http.RejectionsQuery, http.Page[http.TimedRejection])
+        segments, summaries = http.Page[results.Segment], http.Page[AnySummary]
         return [
             Route(
-                "GET", "/fleet", "How many devices are in each state", self.fleet, answer=api.Fleet
+                "GET", "/fleet", "How many devices are in each state", self.fleet, answer=http.Fleet
             ),
             Route(
                 "GET",
                 "/devices",
                 "Devices, by id",
                 self.devices,
-                api.DevicesQuery,
-                api.Page[api.Device],
+                http.DevicesQuery,
+                http.Page[http.Device],
             ),
-            Route("GET", device, "A device", self.device, answer=api.Device),
+            Route("GET", device, "A device", self.device, answer=http.Device),
             Route("DELETE", device, "Erase a device's data and results", self.erase),
             Route(
                 "PUT",
                 f"{device}/config",
                 "Change settings",
                 self.configure,
-                answer=api.Configured,
+                answer=http.Configured,
                 takes_config=True,
             ),
             Route(
@@ -70,7 +70,7 @@ class Api:
                 f"{device}/segments",
                 "Current segments",
                 self.results,
-                api.ResultsQuery,
+                http.ResultsQuery,
                 segments,
                 "text/csv",
             ),
@@ -79,35 +79,40 @@ class Api:
                 f"{device}/summaries",
                 "Current summaries",
                 self.results,
-                api.ResultsQuery,
+                http.ResultsQuery,
                 summaries,
                 "text/csv",
             ),
             Route(
-                "GET", f"{device}/weekly", "Weekly means", self.weekly, api.WeeklyQuery, api.Weekly
+                "GET",
+                f"{device}/weekly",
+                "Weekly means",
+                self.weekly,
+                http.WeeklyQuery,
+                http.Weekly,
             ),
             Route(
                 "GET",
                 f"{device}/activity",
                 "Data by the minute",
                 self.activity,
-                api.SpanQuery,
-                api.Activity,
+                http.SpanQuery,
+                http.Activity,
             ),
             Route(
                 "GET",
                 f"{day}/ieee-1752",
                 "A day as IEEE 1752.1",
                 self.ieee,
-                api.MethodQuery,
-                api.Page[dict[str, Any]],
+                http.MethodQuery,
+                http.Page[dict[str, Any]],
             ),
             Route(
                 "GET",
                 f"{day}/fhir",
                 "A day as a FHIR Observation",
                 self.fhir,
-                api.MethodQuery,
+                http.MethodQuery,
                 None,
                 FHIR_JSON,
             ),
@@ -118,41 +123,43 @@ class Api:
                 "/events",
                 "Results as they come",
                 self.events.serve,
-                api.EventsQuery,
+                http.EventsQuery,
                 None,
                 "text/event-stream",
             ),
         ]
 
-    async def fleet(self, _: web.Request, __: api.Query) -> api.Fleet:
+    async def fleet(self, _: web.Request, __: http.Query) -> http.Fleet:
         rows = await self._backend.read(lambda store: store.count_by_label())
-        states = dict.fromkeys(get_args(api.LiveLabel), 0) | {label: n for label, n, _ in rows}
+        states = dict.fromkeys(get_args(http.LiveLabel), 0) | {label: n for label, n, _ in rows}
         alerting = sum(alerts for _, _, alerts in rows)
-        return api.Fleet(devices=sum(states.values()), states=states, alerting=alerting)
+        return http.Fleet(devices=sum(states.values()), states=states, alerting=alerting)
 
-    async def devices(self, request: web.Request, query: api.DevicesQuery) -> api.Page[api.Device]:
-        def page(store: Store) -> api.Page[api.Device]:
+    async def devices(
+        self, request: web.Request, query: http.DevicesQuery
+    ) -> http.Page[http.Device]:
+        def page(store: Store) -> http.Page[http.Device]:
             rows = store.list_devices(
                 query.after or "", query.limit + 1, query.q, query.state, alerting=query.alerting
             )
             shown = [DeviceView(store, *row) for row in rows[: query.limit]]
-            return api.Page(
+            return http.Page(
                 items=[view.described(every_setting=False) for view in shown],
                 next=_next(request, shown[-1].name) if len(rows) > query.limit else None,
             )
 
         return await self._backend.read(page)
 
-    async def device(self, request: web.Request, _: api.Query) -> api.Device:
+    async def device(self, request: web.Request, _: http.Query) -> http.Device:
         return await self._view(request, lambda view: view.described(every_setting=True))
 
-    async def erase(self, request: web.Request, _: api.Query) -> web.Response:
+    async def erase(self, request: web.Request, _: http.Query) -> web.Response:
         name = request.match_info["id"]
         if refused := await self._backend.request(name, ERASE, b""):
             raise ProblemError(404, refused[0].detail)
         return web.Response(status=204)
 
-    async def configure(self, request: web.Request, query: api.Query) -> api.Configured:
+    async def configure(self, request: web.Request, query: http.Query) -> http.Configured:
         payload = await request.read()
         try:
             check_size(ConfigMessage.kind, payload)
@@ -163,9 +170,9 @@ class Api:
         if wholly := [error for error in refused if not error.in_part]:
             raise ProblemError(409, wholly[0].detail)
         device = await self.device(request, query)
-        return api.Configured(**dict(device), refused=[error.detail for error in refused])
+        return http.Configured(**dict(device), refused=[error.detail for error in refused])
 
-    async def results(self, request: web.Request, query: api.ResultsQuery) -> web.Response:
+    async def results(self, request: web.Request, query: http.ResultsQuery) -> web.Response:
         kind = request.path.rpartition("/")[2]
 
         def answer(view: DeviceView) -> web.Response:
@@ -182,16 +189,16 @@ class Api:
 
         return await self._view(request, answer)
 
-    async def weekly(self, request: web.Request, query: api.WeeklyQuery) -> api.Weekly:
-        def answer(view: DeviceView) -> api.Weekly:
+    async def weekly(self, request: web.Request, query: http.WeeklyQuery) -> http.Weekly:
+        def answer(view: DeviceView) -> http.Weekly:
             method = view.method(query.method)
             rows = view.results("summaries", method, *view.span(query, method))
             return weekly(view.name, method, [json.loads(row.payload) for row in rows])
 
         return await self._view(request, answer)
 
-    async def activity(self, request: web.Request, query: api.SpanQuery) -> api.Activity:
-        def answer(view: DeviceView) -> api.Activity:
+    async def activity(self, request: web.Request, query: http.SpanQuery) -> http.Activity:
+        def answer(view: DeviceView) -> http.Activity:
             start, end = view.span(query, view.method(None))
             if end == math.inf:
                 end = max(view.latest or 0, start)
@@ -205,22 +212,22 @@ class Api:
 
         return await self._view(request, answer)
 
-    async def ieee(self, request: web.Request, query: api.MethodQuery) -> web.Response:
+    async def ieee(self, request: web.Request, query: http.MethodQuery) -> web.Response:
         points = await self._export(request, query, lambda day, _: exports.ieee_1752(day))
         return web.json_response({"items": points, "next": None})
 
-    async def fhir(self, request: web.Request, query: api.MethodQuery) -> web.Response:
+    async def fhir(self, request: web.Request, query: http.MethodQuery) -> web.Response:
         found = await self._export(request, query, lambda day, new: exports.fhir(day, amended=new))
         return web.json_response(found, content_type=FHIR_JSON)
 
-    async def rejections(self, request: web.Request, query: api.RejectionsQuery) -> web.Response:
+    async def rejections(self, request: web.Request, query: http.RejectionsQuery) -> web.Response:
         name = request.match_info.get("id")
         kept = await self._backend.read(lambda store: store.rejections(name, query.limit))
         items = [json.loads(each.message) | {"time": format_time(int(each.time))} for each in kept]
         return web.json_response({"items": items, "next": None})
 
     async def _export(
-        self, request: web.Request, query: api.MethodQuery, export: Callable[[Any, bool], T]
+        self, request: web.Request, query: http.MethodQuery, export: Callable[[Any, bool], T]
     ) -> T:
         dated = request.match_info["date"]
         if not re.fullmatch(r"\d{4}-\d\d-\d\d", dated, re.ASCII):

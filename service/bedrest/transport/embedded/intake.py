@@ -12,9 +12,8 @@ from nats.aio.client import Client
 from nats.aio.msg import Msg
 from nats.errors import Error as NatsError
 
-from bedrest.transport.embedded import MAX_PAYLOAD, EmbeddedBroker
-from bedrest.transport.inbox import BATCH_MESSAGES, Inbox, Received, delivery_of
-from bedrest.transport.input_stream import (
+from bedrest.transport.embedded.broker import MAX_PAYLOAD, EmbeddedBroker
+from bedrest.transport.embedded.input_stream import (
     CONSUMER,
     STORED,
     STREAM,
@@ -25,7 +24,8 @@ from bedrest.transport.input_stream import (
     topic_of,
     write_fault,
 )
-from bedrest.transport.mqtt import ANSWER_TIMEOUT_S, BrokerError
+from bedrest.transport.inbox import BATCH_MESSAGES, Inbox, Received, delivery_of
+from bedrest.transport.mqtt.connection import ANSWER_TIMEOUT_S, BrokerError
 from bedrest.transport.retry import keep_running
 
 PULL_WAIT_S = 1

@@ -9,19 +9,19 @@ from functools import partial
 from typing import Any
 
 from bedrest.errors import BedrestError, RejectedError
-from bedrest.service.access import broker_login, check_access
-from bedrest.service.committer import Committer
-from bedrest.service.http import start_http
-from bedrest.service.metrics import Metrics
-from bedrest.service.options import ServiceOptions
-from bedrest.service.tasks import Tasks
-from bedrest.service.worker import Worker, open_worker
+from bedrest.node.committer import Committer
+from bedrest.node.credentials import broker_login, check_access
+from bedrest.node.engine_thread import Worker, open_worker
+from bedrest.node.http import start_http
+from bedrest.node.metrics import Metrics
+from bedrest.node.options import ServiceOptions
+from bedrest.node.tasks import Tasks
 from bedrest.transport.address import BrokerAddress
-from bedrest.transport.embedded import BrokerSetup, EmbeddedBroker
+from bedrest.transport.embedded.broker import BrokerSetup, EmbeddedBroker
+from bedrest.transport.embedded.intake import JetStreamIntake
 from bedrest.transport.inbox import Inbox, Intake
-from bedrest.transport.jetstream_intake import JetStreamIntake
-from bedrest.transport.mqtt import MqttConnection
-from bedrest.transport.mqtt_intake import MqttIntake
+from bedrest.transport.mqtt.connection import MqttConnection
+from bedrest.transport.mqtt.intake import MqttIntake
 from bedrest.transport.publisher import Publisher
 
 log = logging.getLogger(__name__)

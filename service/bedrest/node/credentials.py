@@ -7,10 +7,10 @@ from pathlib import Path
 from pydantic import SecretStr
 
 from bedrest.errors import BedrestError, UsageError
-from bedrest.service.options import ServiceOptions, flag_name, variable_name
+from bedrest.node.options import ServiceOptions, flag_name, variable_name
 from bedrest.transport.address import BrokerAddress, is_loopback
-from bedrest.transport.login import Login, client_context
-from bedrest.transport.users import SECRET, SECRET_RULE
+from bedrest.transport.embedded.users import SECRET, SECRET_RULE
+from bedrest.transport.mqtt.login import Login, client_context
 
 # The option on the left would be ignored, or unsafe, without the one on the right.
 LOGIN_NEEDS = (

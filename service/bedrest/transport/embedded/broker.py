@@ -14,13 +14,18 @@ from nats.aio.client import Client
 from bedrest.errors import BedrestError
 from bedrest.messages.topics import DEFAULT_PREFIX
 from bedrest.transport.address import LOOPBACK, BrokerAddress, TlsAddress, reachable_at
-from bedrest.transport.input_stream import InputClient
-from bedrest.transport.login import Login, load_certificate
-from bedrest.transport.mqtt import BrokerError, MqttConnection
-from bedrest.transport.nats_process import NatsProcess, installed_binary
-from bedrest.transport.permissions import ANONYMOUS_USER, NATIVE_USER, PUBLISHING_USER, broker_users
+from bedrest.transport.embedded.input_stream import InputClient
+from bedrest.transport.embedded.nats_process import NatsProcess, installed_binary
+from bedrest.transport.embedded.permissions import (
+    ANONYMOUS_USER,
+    NATIVE_USER,
+    PUBLISHING_USER,
+    broker_users,
+)
+from bedrest.transport.embedded.users import User, read_users, write_private
+from bedrest.transport.mqtt.connection import BrokerError, MqttConnection
+from bedrest.transport.mqtt.login import Login, load_certificate
 from bedrest.transport.retry import keep_running
-from bedrest.transport.users import User, read_users, write_private
 
 MAX_PAYLOAD = 8 * 2**20
 ANY_PORT = -1

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from bedrest.messages.topics import DISCOVERY_PREFIX, STATUS
-from bedrest.transport.users import User
+from bedrest.transport.embedded.users import User
 
 # No name in a users file can hold a slash.
 NATIVE_USER = "bedrest/intake"

@@ -1,7 +1,5 @@
 """The SQLite schema. Each migration takes it one version up; a released one never changes."""
 
-from bedrest.errors import StoreError
-
 MIGRATIONS = [
     """
     CREATE TABLE facts (name TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;
@@ -63,11 +61,3 @@ MIGRATIONS = [
     );
     """,
 ]
-
-
-def check_version(store: str, version: int, known: int) -> None:
-    if version > known:
-        raise StoreError(
-            f"{store} has schema version {version}, from a newer bedrest; "
-            f"this one knows up to {known}"
-        )

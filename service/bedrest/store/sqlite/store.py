@@ -15,9 +15,9 @@ from bedrest.engine.ports import EVENTS_KEPT, OutboxRow, Row
 from bedrest.errors import StoreError
 from bedrest.messages.topics import device_of
 from bedrest.pipeline.counts.run import HEADER_BYTES
-from bedrest.store.journal import KIND, LARGEST_PAYLOAD, Journal, Mark
-from bedrest.store.schema import MIGRATIONS, check_version
-from bedrest.store.sql import SqlStore
+from bedrest.store.sql import SqlStore, check_version
+from bedrest.store.sqlite.journal import KIND, LARGEST_PAYLOAD, Journal, Mark
+from bedrest.store.sqlite.schema import MIGRATIONS
 
 DATABASE = "bedrest.sqlite"
 # A fact that only a backup has.

@@ -13,7 +13,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
-from bedrest.transport.mqtt import BrokerError
+from bedrest.transport.mqtt.connection import BrokerError
 
 LAUNCHER = Path(__file__).with_name("launcher.py")
 # Recovering a large backlog after a crash reads all of it.

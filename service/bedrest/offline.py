@@ -14,7 +14,7 @@ from bedrest.engine.ports import Store
 from bedrest.messages.base import InputMessage
 from bedrest.messages.inputs import EndMessage
 from bedrest.messages.settings import Overrides, settings_from
-from bedrest.store.sqlite import SqliteStore
+from bedrest.store.sqlite.store import SqliteStore
 
 # Enough for any slip of zone or a simulated future, but not for a damaged date.
 MOST_AHEAD_S = 10 * 365 * 86400

@@ -8,7 +8,7 @@ from typing import NoReturn
 
 from bedrest.engine.engine import Delivery
 from bedrest.transport.inbox import KEPT_PAYLOAD, Inbox, Received
-from bedrest.transport.mqtt import Message, MqttConnection
+from bedrest.transport.mqtt.connection import Message, MqttConnection
 from bedrest.transport.retry import keep_running
 
 log = logging.getLogger(__name__)

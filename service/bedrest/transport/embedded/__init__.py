@@ -1,0 +1,1 @@
+"""The broker that comes with the service, its users, and reading inputs from it."""

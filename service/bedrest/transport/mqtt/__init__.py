@@ -1,0 +1,1 @@
+"""The MQTT client, and reading inputs through it."""
