@@ -18,8 +18,8 @@ from bedrest.cluster.reader import Mark, PartitionReader
 from bedrest.transport.inbox import Inbox
 from bedrest.transport.mqtt.connection import BrokerError
 from tests.cluster.ward import busy_ward, living, one_in_each_partition, wait_for_shares
-from tests.service.nights import expect_nights, packets, send_nights
 from tests.support.brokers import until
+from tests.support.nights import expect_nights, packets, send_nights
 from tests.support.service import BEDREST, connected_client, http_get, metric, wait_for_readiness
 
 pytestmark = pytest.mark.asyncio(loop_scope="module")

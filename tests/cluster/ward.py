@@ -12,9 +12,9 @@ from bedrest.messages.topics import DEFAULT_PREFIX, input_topic
 from bedrest.offline import classify_messages
 from bedrest.store.partitions import DEFAULT_PARTITIONS, partition_of
 from tests.crashes.clients import Sender, Subscriber, running
-from tests.service.nights import END, packets
 from tests.support.brokers import until
 from tests.support.engine import unnumbered
+from tests.support.nights import END, packets
 from tests.support.service import metric
 
 # Longer than a gap that is bridged, so that the loss of any one packet shows in the results.

@@ -9,7 +9,7 @@ from bedrest.messages.limits import LARGEST_PAYLOAD
 from bedrest.transport import inbox as limits
 from bedrest.transport.inbox import Inbox, Received
 from tests.crashes.test_failing_store import locked_database
-from tests.service.nights import expect_nights, send_nights
+from tests.support.nights import expect_nights, send_nights
 from tests.support.service import connected_client, wait_for_metric
 
 MB = 2**20

@@ -4,9 +4,9 @@ import time
 import pytest
 
 from bedrest.engine.engine import Engine
-from bedrest.node import run_service
+from bedrest.node import engine_thread, run_service
 from bedrest.transport.mqtt.frames import FrameCutter
-from tests.service.nights import expect_nights, packets, send_nights
+from tests.support.nights import expect_nights, packets, send_nights
 from tests.support.service import connected_client, metric, wait_for_metric
 
 ACCEPTED = "bedrest_messages_accepted_total"

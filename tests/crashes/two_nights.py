@@ -8,9 +8,9 @@ from bedrest.messages.inputs import parse_input
 from bedrest.messages.topics import DEFAULT_PREFIX, input_topic
 from bedrest.offline import classify_messages
 from tests.crashes.clients import Sender, Subscriber, running
-from tests.service.nights import END, packets
 from tests.support.brokers import until
 from tests.support.engine import unnumbered
+from tests.support.nights import END, packets
 from tests.support.service import connected_client, wait_for_metric
 
 DEVICE = "d1"

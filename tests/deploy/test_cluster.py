@@ -20,8 +20,8 @@ from tests.deploy.shipped import (
     interpolated,
     variables_in,
 )
-from tests.service.nights import END, expect_nights, send_nights
 from tests.support.brokers import free_port, until
+from tests.support.nights import END, expect_nights, send_nights
 from tests.support.service import Client, http_get
 
 NODES = ("nats-1", "nats-2", "nats-3")

@@ -13,8 +13,8 @@ from bedrest.transport.address import LOOPBACK, BrokerAddress
 from bedrest.transport.mqtt.connection import BrokerError, MqttConnection
 from bedrest.transport.mqtt.login import Login
 from tests.deploy.shipped import compose_services
-from tests.service.nights import expect_nights, send_nights
 from tests.support.brokers import free_port, is_listening, system_program, until
+from tests.support.nights import expect_nights, send_nights
 from tests.support.service import Client
 
 USERS = ("d1", "d2", "gateway", "reader")

@@ -13,10 +13,10 @@ from bedrest.messages.inputs import parse_input
 from bedrest.messages.settings import Settings
 from bedrest.node import run_service
 from bedrest.transport.mqtt.connection import MqttConnection
-from tests.service.nights import send_nights
 from tests.support import posture, raw
 from tests.support.brokers import until
 from tests.support.counts import NOON, rest
+from tests.support.nights import send_nights
 from tests.support.service import connected_client
 
 DOCUMENT = document("bedrest/v1")

@@ -3,8 +3,8 @@ import json
 import pytest
 
 from bedrest.node import run_service
-from tests.service.nights import END, expect_nights, packets, send_nights
 from tests.support.brokers import until
+from tests.support.nights import END, expect_nights, packets, send_nights
 from tests.support.service import connected_client, http_get, metric, wait_for_metric
 
 

@@ -13,10 +13,10 @@ from bedrest.node.options import load_options
 from bedrest.transport.embedded.users import add_user
 from bedrest.transport.mqtt.connection import MqttConnection
 from bedrest.transport.mqtt.login import Login
-from tests.service.nights import packets
 from tests.support.brokers import until
 from tests.support.counts import active, ordinary_days, rest
 from tests.support.engine import Bench
+from tests.support.nights import packets
 
 DISCOVERY_TOPIC = re.compile(r"homeassistant/(binary_sensor|sensor)/[\w-]+/[\w-]+/config", re.A)
 

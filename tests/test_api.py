@@ -15,7 +15,7 @@ from tests.support import raw
 from tests.support.counts import NOON, ordinary_days
 from tests.support.engine import Bench, run, unnumbered
 
-MANUAL = Path(__file__).parents[2] / "docs" / "python.md"
+MANUAL = Path(__file__).parents[1] / "docs" / "python.md"
 
 
 def test_the_manuals_examples_print_what_it_shows(tmp_path, monkeypatch):

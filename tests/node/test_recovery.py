@@ -6,8 +6,8 @@ import pytest
 from bedrest.engine.engine import Engine
 from bedrest.errors import StoreError
 from bedrest.node import run_service
-from tests.service.nights import expect_nights, packets, send_nights
 from tests.support.brokers import until
+from tests.support.nights import expect_nights, packets, send_nights
 from tests.support.service import (
     connected_client,
     has_ended,

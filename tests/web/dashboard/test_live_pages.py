@@ -6,7 +6,7 @@ from playwright.async_api import expect
 from pydantic import SecretStr
 
 from bedrest.node import run_service
-from tests.service.nights import END, packets, send_nights
+from tests.support.nights import END, packets, send_nights
 from tests.support.service import connected_client
 
 HOSTILE = "<img src=x onerror=document.title=1>"
