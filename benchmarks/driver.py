@@ -17,8 +17,8 @@ class Driver:
         """Even `devices` beyond the default limit all stay in memory."""
         folder.mkdir(exist_ok=True)
         self.store = SqliteStore(folder / DATABASE)
-        in_memory = max(devices, EngineOptions().most_in_memory)
-        self._engine = Engine(self.store, EngineOptions(most_in_memory=in_memory))
+        in_memory = max(devices, EngineOptions().max_in_memory)
+        self._engine = Engine(self.store, EngineOptions(max_in_memory=in_memory))
         self._now = time.time()
         self.results = Counter()
 
@@ -42,7 +42,7 @@ class Driver:
         return spent
 
     def _process(self, batch):
-        tally = self._engine.process(batch, self._now)
-        assert not tally.rejected, tally.rejected
-        self.results.update(tally.results)
-        return tally.more_to_do
+        report = self._engine.process(batch, self._now)
+        assert not report.rejected, report.rejected
+        self.results.update(report.results)
+        return report.more_to_do

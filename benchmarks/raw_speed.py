@@ -14,7 +14,7 @@ from bedrest.methods.actigraph_counts import ActigraphCounter
 from bedrest.pipeline.raw.pipeline import RawPipeline
 from bedrest.pipeline.raw.reduce.packet import Packet
 from bedrest.pipeline.raw.reduce.reducer import Reducer
-from bedrest.pipeline.raw.reduce.sample_buffer import SampleLine
+from bedrest.pipeline.raw.reduce.sample_buffer import SampleBuffer
 from bedrest.pipeline.schedule import Schedule
 from bedrest.store.sqlite.store import SqliteStore
 from benchmarks.memory import bytes_held
@@ -63,7 +63,7 @@ def our_pipeline(sent):
 
 
 def our_counts(sent):
-    line, counter = SampleLine.begin(sent[0]), ActigraphCounter()
+    line, counter = SampleBuffer.begin(sent[0]), ActigraphCounter()
     for packet in sent:
         line.append(packet)
         for minute in line.minutes():

@@ -25,7 +25,7 @@ from bedrest.messages.raw import HIGHEST_HZ, LOWEST_HZ, RawMessage
 from bedrest.messages.settings import Overrides, settings_from
 from bedrest.messages.times import parse_time
 from bedrest.messages.topics import DEVICE_ID_RULE, is_device_id
-from bedrest.offline import MOST_AHEAD_S, classify_messages
+from bedrest.offline import MAX_AHEAD_S, classify_messages
 from bedrest.store.sqlite.store import SqliteStore
 
 Result = dict[str, Any]
@@ -93,7 +93,7 @@ class Stream:
         self._device = _device_id(device)
         options = EngineOptions(
             defaults=_overrides(settings),
-            most_ahead_s=MOST_AHEAD_S,
+            max_ahead_s=MAX_AHEAD_S,
             # Nobody can read older results back, so they would only take up room.
             retention_days=EngineOptions.horizon_days,
         )
@@ -111,13 +111,13 @@ class Stream:
         payload = _payload(message)
         check_size(kind, payload)
         parsed = parse_input(kind, payload)
-        tally = self._engine.process_recording(self._device, [parsed], time.time())
+        report = self._engine.process_recording(self._device, [parsed], time.time())
         rows = self._store.outbox(0, 2**62)
         self._store.discard_outbox(row.id for row in rows)
         results: list[Result] = [json.loads(row.payload) for row in rows]
         for result in results:
             if result["type"] == "rejected":
-                if not tally.accepted:
+                if not report.accepted:
                     raise RejectedError(result["reason"], result["detail"])
                 warnings.warn(result["detail"], stacklevel=2)
         return results

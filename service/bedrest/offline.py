@@ -17,9 +17,9 @@ from bedrest.messages.settings import Overrides, settings_from
 from bedrest.store.sqlite.store import SqliteStore
 
 # Enough for any slip of zone or a simulated future, but not for a damaged date.
-MOST_AHEAD_S = 10 * 365 * 86400
+MAX_AHEAD_S = 10 * 365 * 86400
 # A stray date must not make decades of empty minutes.
-MOST_ACTIVITY_S = 2 * 365 * 86400
+MAX_ACTIVITY_S = 2 * 365 * 86400
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ def ended_recording(
     """A temporary store that has taken the messages, in any order, and an end after the last."""
     with closing(SqliteStore(None)) as store:
         options = EngineOptions(
-            defaults=overrides, horizon_days=math.inf, most_ahead_s=MOST_AHEAD_S, live=False
+            defaults=overrides, horizon_days=math.inf, max_ahead_s=MAX_AHEAD_S, live=False
         )
         engine = Engine(store, options)
         engine.process_recording(device, messages, time.time())
@@ -73,7 +73,7 @@ def _activity(store: Store, device: str, overrides: Overrides) -> dict[str, Any]
         return None
     end = max(known.values())
     start = min(next(store.inputs(device, kind, -math.inf)).start for kind in known)
-    start = max(start, end - MOST_ACTIVITY_S)
+    start = max(start, end - MAX_ACTIVITY_S)
     return activity_of(store, device, known, settings_from(overrides), start, end).model_dump()
 
 

@@ -14,8 +14,8 @@ from bedrest.messages.topics import DEFAULT_PREFIX, DEVICE_ID_RULE, is_device_id
 from bedrest.node.options import LOGIN_OPTIONS, load_options
 from bedrest.transport.address import BrokerAddress
 
-MOST_DAYS = 3660
-MOST_DEVICES = 100_000
+MAX_DAYS = 3660
+MAX_DEVICES = 100_000
 FAULTS = {"--loss": "are not sent", "--repeats": "come twice", "--reordering": "are overtaken"}
 BROKER_FLAG: dict[str, Any] = {
     "metavar": "URL",
@@ -74,12 +74,12 @@ def _simulate_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--devices",
         metavar="N",
-        type=_from_one_to(MOST_DEVICES),
+        type=_from_one_to(MAX_DEVICES),
         default=7,
         help="wearers, who take the seven habits in turn (default 7)",
     )
     parser.add_argument(
-        "--days", metavar="N", type=_from_one_to(MOST_DAYS), default=3, help="default 3"
+        "--days", metavar="N", type=_from_one_to(MAX_DAYS), default=3, help="default 3"
     )
     parser.add_argument(
         "--kind", choices=("counts", "raw", "posture"), default="counts", help="default counts"

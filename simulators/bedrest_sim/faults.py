@@ -7,7 +7,7 @@ from typing import TypeVar
 
 T = TypeVar("T")
 # A message that is reordered or repeated comes after up to this many later ones.
-MOST_OVERTAKING = 5
+MAX_OVERTAKING = 5
 
 
 @dataclass(frozen=True)
@@ -30,11 +30,11 @@ class Faults:
         for number, (ready, message) in enumerate(timed):
             due = ready + rng.uniform(0, self.delay_s)
             if rng.random() >= self.loss:
-                later = number + rng.randint(1, MOST_OVERTAKING)
+                later = number + rng.randint(1, MAX_OVERTAKING)
                 waiting.setdefault(later if rng.random() < self.reordering else number, []).insert(
                     0, message
                 )
                 if rng.random() < self.repeats:
-                    waiting.setdefault(number + rng.randint(0, MOST_OVERTAKING), []).append(message)
+                    waiting.setdefault(number + rng.randint(0, MAX_OVERTAKING), []).append(message)
             yield from ((due, each) for each in waiting.pop(number, ()))
         yield from ((due, each) for number in sorted(waiting) for each in waiting[number])

@@ -56,7 +56,7 @@ def test_a_message_beyond_a_limit_is_refused_in_bounded_memory(kind, make, named
 
 
 def test_one_device_too_many_is_refused_and_the_known_ones_carry_on():
-    bench = Bench(most_devices=2)
+    bench = Bench(max_devices=2)
     for device in ("a", "b", "c", "a"):
         bench.counts([5], device=device)
         bench.restart()
@@ -64,7 +64,7 @@ def test_one_device_too_many_is_refused_and_the_known_ones_carry_on():
 
 
 def test_one_change_of_settings_too_many_is_refused(monkeypatch):
-    monkeypatch.setattr(reconfigure, "MOST_CHANGES", 3)
+    monkeypatch.setattr(reconfigure, "MAX_CHANGES", 3)
     bench = Bench()
     for minute in range(4):
         bench.send("config", {"from": NOON + 60 * minute, "threshold": minute})
@@ -72,7 +72,7 @@ def test_one_change_of_settings_too_many_is_refused(monkeypatch):
 
 
 def test_idle_devices_and_those_beyond_the_bound_leave_memory_and_lose_nothing():
-    counts, bench = ordinary_days(1), Bench(most_in_memory=2)
+    counts, bench = ordinary_days(1), Bench(max_in_memory=2)
     for at in range(0, 1440, 90):
         bench.process([delivery(device, counts[at : at + 90], at) for device in ("a", "d1", "b")])
         assert bench.engine.devices_in_memory == 2
@@ -93,11 +93,11 @@ def slow_messages(monkeypatch):
 def test_a_flood_waits_in_the_store_while_others_are_served_and_none_of_it_is_lost():
     counts, bench = ordinary_days(1), Bench()
     flood = [delivery("d1", counts[at : at + 5], at) for at in range(0, 1440, 5)]
-    tally = bench.engine.process([*flood, delivery("other", counts)], bench.now)
+    report = bench.engine.process([*flood, delivery("other", counts)], bench.now)
     assert {result["device"] for result in bench.receive() if result["type"] == "segment"} == {
         "other"
     }
-    assert (tally.deferred > 280, tally.more_to_do) == (True, True)
+    assert (report.deferred > 280, report.more_to_do) == (True, True)
     bench.restart()
     bench.end(1440)
     assert [result for result in bench.held() if result["device"] == "d1"] == run(counts).held()
@@ -105,7 +105,7 @@ def test_a_flood_waits_in_the_store_while_others_are_served_and_none_of_it_is_lo
 
 @pytest.mark.usefixtures("slow_messages")
 def test_a_flood_beyond_the_bound_is_refused(monkeypatch):
-    monkeypatch.setattr(deferral, "MOST_BYTES", 3000)
+    monkeypatch.setattr(deferral, "MAX_BYTES", 3000)
     bench = Bench()
     bench.process([delivery("d1", [5, 5], 2 * at) for at in range(20)])
     assert {rejected["reason"] for rejected in bench.rejected()} == {"flooding"}

@@ -50,13 +50,13 @@ def tables_with(store, device):
 
 
 def test_facts_come_back_exactly(store):
-    assert (store.position(), store.fact("listened_s"), store.seq_floor) == (None, None, 0)
+    assert (store.position(), store.meta("listened_s"), store.seq_floor) == (None, None, 0)
     assert len(store.instance_id()) == 12
     facts = {"position": "a:1", "listened_s": repr(0.1 + 0.2), "other": "it's ?"}
     for name, value in facts.items():
-        store.set_fact(name, "1")
-        store.set_fact(name, value)
-    assert {name: store.fact(name) for name in facts} == facts
+        store.set_meta(name, "1")
+        store.set_meta(name, value)
+    assert {name: store.meta(name) for name in facts} == facts
     assert store.position() == "a:1"
 
 
@@ -66,7 +66,7 @@ def test_a_transaction_sees_its_writes_and_keeps_all_or_none(store, read_inside)
         fill(store, "kept")
     with suppress(KeyError), store.transaction():
         fill(store, "lost")
-        store.set_fact("position", "1")
+        store.set_meta("position", "1")
         assert not read_inside or (tables_with(store, "lost"), store.position()) == (9, "1")
         raise KeyError
     assert (tables_with(store, "kept"), tables_with(store, "lost")) == (9, 0)
@@ -90,7 +90,7 @@ def test_a_savepoint_undoes_its_own_writes_only(store, read_inside):
 
 
 def test_any_mix_of_writes_and_savepoints_ends_as_a_dictionary(store, monkeypatch):  # noqa: C901
-    monkeypatch.setattr(transaction, "MOST_QUEUED", 12)
+    monkeypatch.setattr(transaction, "MAX_QUEUED", 12)
     rng, model = random.Random(1), {}
 
     def check(device):

@@ -8,7 +8,7 @@ from contextlib import closing, suppress
 import pytest
 
 from bedrest.engine.ports import Row
-from bedrest.pipeline.counts.run import Counts
+from bedrest.pipeline.counts.run import CountRun
 from bedrest.store.sqlite.store import SqliteStore
 
 DEVICES = [f"d{number}" for number in range(20)]
@@ -18,7 +18,7 @@ def minutes_in(store):
     found = {}
     for device in DEVICES:
         for row in store.inputs(device, "counts", -1):
-            for index, count in enumerate(Counts.decode(*row).axes[0]):
+            for index, count in enumerate(CountRun.decode(*row).axes[0]):
                 assert found.setdefault((device, row.start + 60 * index), count) == count
     return found
 
@@ -36,7 +36,7 @@ class Trial:
         start = self.ends[device] + 60 * (self.rng.random() < 0.02)
         count = self.rng.choices([7, 0.1], [50, 1])[0]
         self.ends[device] = start + 60
-        payload = Counts(start, start + 60, 60, ([count], None, None, None)).encode()
+        payload = CountRun(start, start + 60, 60, ([count], None, None, None)).encode()
         self.store.add_input(device, "counts", Row(start, start + 60, payload))
         return kept | {(device, start): count}
 
@@ -82,7 +82,7 @@ def test_the_journal_stays_short_rows_are_joined_and_closing_empties_it(tmp_path
     for start in range(0, 60 * 240, 60):
         with store.transaction():
             for device in DEVICES:
-                payload = Counts(start, start + 60, 60, ([1], None, None, None)).encode()
+                payload = CountRun(start, start + 60, 60, ([1], None, None, None)).encode()
                 store.add_input(device, "counts", Row(start, start + 60, payload))
     commits, rows = sizes()
     assert (commits <= 32, rows <= len(DEVICES) * 21) == (True, True)

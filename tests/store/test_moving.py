@@ -25,8 +25,8 @@ COUNTS = ordinary_days(3)
 def before(tmp_path):
     """A killed service: two devices part-way, a rejection, and a message that had to wait."""
     with closing(SqliteStore(tmp_path / DATABASE)) as store, store.transaction():
-        store.set_fact("seq_floor", "1000")
-        store.set_fact("position", "jetstream:abc:7")
+        store.set_meta("seq_floor", "1000")
+        store.set_meta("position", "jetstream:abc:7")
     bench = Bench(tmp_path / DATABASE)
     bench.wait(0)
     bench.wait(3600)
@@ -67,7 +67,7 @@ def test_a_single_node_carries_on_where_sqlite_stopped(before, migrate, single_n
     assert "devices: 2," in capsys.readouterr().out
     store = single_node()
     assert (store.instance_id(), store.position()) == (before.instance_id, "jetstream:abc:7")
-    assert (store.seq_floor, store.fact("listened_s")) == (1000, "3600.0")
+    assert (store.seq_floor, store.meta("listened_s")) == (1000, "3600.0")
     assert store.outbox(0, 9999) == before.unpublished
     carry_on(before, store)
     events = store.events(0, 9999, None, 9999)

@@ -51,13 +51,13 @@ def test_workers_that_start_at_once_agree_on_one_schema(postgres_url):
 
 
 def test_a_failed_migration_changes_nothing_and_a_newer_schema_is_refused(session, monkeypatch):
-    session().store(None).set_fact("kept", "yes")
+    session().store(None).set_meta("kept", "yes")
     released = schema.MIGRATIONS
     monkeypatch.setattr(schema, "MIGRATIONS", [*released, "DELETE FROM facts", "NOT SQL"])
     with pytest.raises(StoreError, match="syntax"):
         session()
     monkeypatch.setattr(schema, "MIGRATIONS", [*released, "ALTER TABLE facts ADD more int"])
-    assert session().store(None).fact("kept") == "yes"
+    assert session().store(None).meta("kept") == "yes"
     monkeypatch.undo()
     with pytest.raises(StoreError, match="newer bedrest"):
         session()
@@ -83,29 +83,29 @@ def test_a_partition_sees_its_own_work_and_the_whole_store_sees_all(session):
             store.save_device(name, DeviceRow(b"", Stage.ACTIVE, 0, 1, "", 0))
             store.defer(name, "counts", b"")
             store.enqueue("discovery", name.encode())
-            store.set_fact("position", name)
-            store.set_fact("listened_s", f"{clock}.5")
+            store.set_meta("position", name)
+            store.set_meta("listened_s", f"{clock}.5")
     for clock, (name, store) in enumerate(stores.items(), 1):
         assert store.devices_at(Stage.ACTIVE, 0, 9) == store.devices_awaiting_revision() == [name]
         assert store.deferred_totals() == [(name, 1, 0)]
         assert [row.payload for row in store.outbox(0, 9)] == [name.encode()]
-        assert (store.position(), store.fact("listened_s")) == (name, f"{clock}.5")
+        assert (store.position(), store.meta("listened_s")) == (name, f"{clock}.5")
     whole = worker.store(None)
     assert (len(whole.outbox(0, 9)), whole.count_devices()) == (2, 2)
-    assert (whole.position(), whole.fact("listened_s")) == (None, "1.5")
+    assert (whole.position(), whole.meta("listened_s")) == (None, "1.5")
 
 
 @pytest.mark.parametrize("change", ["released", "taken over", "position moved"])
 def test_a_store_that_has_fallen_behind_commits_nothing(session, change):
     worker, other = session(), session()
     stale = worker.store(0) if change == "taken over" else owning(worker, 0)
-    stale.set_fact("position", "1")
+    stale.set_meta("position", "1")
     if change == "released":
         worker.release(0)
     elif change == "taken over":
         assert other.try_own(0)
     else:
-        other.store(0).set_fact("position", "2")
+        other.store(0).set_meta("position", "2")
     for _ in range(2):
         with pytest.raises(StoreError, match="taken over"):
             Bench(store=stale).counts(ordinary_days(1))
@@ -154,15 +154,15 @@ def test_a_question_reaches_the_owner_and_its_answer_comes_once(session, postgre
     asker, owner, partition = session(), session(), partition_of("d1", 16)
     forgotten = asker.ask("d1", "erase", b"")
     query(postgres_url, "UPDATE questions SET asked = asked - interval '1 minute'")
-    assert owner.questions([partition]) == []
+    assert owner.requests([partition]) == []
     asker.withdraw(asker.ask("d1", "erase", b""))
-    question = asker.ask("d1", "config", b"{}")
-    assert owner.questions(set(range(16)) - {partition}) == []
-    assert owner.questions([partition]) == [(question, "d1", "config", b"{}")]
-    assert asker.answer_to(question) is None
-    owner.answer(question, b"")
-    assert owner.questions([partition]) == []
-    assert [asker.answer_to(each) for each in (question, question, forgotten)] == [b"", None, None]
+    request = asker.ask("d1", "config", b"{}")
+    assert owner.requests(set(range(16)) - {partition}) == []
+    assert owner.requests([partition]) == [(request, "d1", "config", b"{}")]
+    assert asker.answer_to(request) is None
+    owner.answer(request, b"")
+    assert owner.requests([partition]) == []
+    assert [asker.answer_to(each) for each in (request, request, forgotten)] == [b"", None, None]
     assert query(postgres_url, "SELECT id FROM questions") == []
 
 
@@ -175,7 +175,7 @@ def test_a_single_node_shares_its_database_with_readers_only(single_node, sessio
     reader = single_node(read_only=True)
     assert reader.instance_id() == node.instance_id()
     with pytest.raises(StoreError, match="read-only"):
-        reader.set_fact("position", "1")
+        reader.set_meta("position", "1")
 
 
 def test_a_readers_transaction_sees_one_moment_even_after_a_break(single_node, postgres_url):
@@ -183,10 +183,10 @@ def test_a_readers_transaction_sees_one_moment_even_after_a_break(single_node, p
     reader = single_node(read_only=True)
     query(postgres_url, END_OTHERS)
     node = single_node()
-    node.set_fact("position", "1")
+    node.set_meta("position", "1")
     with reader.transaction():
         assert reader.position() == "1"
-        node.set_fact("position", "2")
+        node.set_meta("position", "2")
         assert reader.position() == "1"
     assert reader.position() == "2"
 

@@ -94,7 +94,7 @@ def test_a_backup_of_an_open_store_carries_on_with_numbers_nobody_has_seen(tmp_p
 
 
 def test_the_latest_rejections_are_kept_for_inspection(tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr(rejections, "MOST_KEPT", 3)
+    monkeypatch.setattr(rejections, "MAX_KEPT", 3)
     bench = Bench(tmp_path / DATABASE)
     for number in range(5):
         bench.send("counts", b"\x1b[2J\xff %d" % number + b" " * 5000)

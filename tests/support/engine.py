@@ -49,9 +49,9 @@ class Bench:
         return self.process([Delivery(topic, body) for body in bodies])
 
     def process(self, deliveries, listening=True):
-        tally = self.engine.process(deliveries, self.now, listening=listening)
-        while tally.more_to_do:
-            tally = self.engine.process([], self.now)
+        report = self.engine.process(deliveries, self.now, listening=listening)
+        while report.more_to_do:
+            report = self.engine.process([], self.now)
         return self.receive()
 
     def epochs(self, device="d1"):

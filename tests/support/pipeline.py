@@ -5,7 +5,7 @@ import math
 from bedrest.engine.logs.snapshots import decode_snapshot, encode_snapshot
 from bedrest.pipeline.base import no_diary
 from bedrest.pipeline.counts.pipeline import CountPipeline
-from bedrest.pipeline.counts.run import Counts
+from bedrest.pipeline.counts.run import CountRun
 from bedrest.pipeline.schedule import Schedule
 from tests.support.counts import NOON
 
@@ -22,7 +22,7 @@ class Driver:
         start, known = self.origin + 60 * self.minutes, len(self.out)
         self.minutes += len(counts)
         axis1 = [math.nan if count is None else count for count in counts]
-        data = Counts(start, self.origin + 60 * self.minutes, 60, (axis1, None, None, None))
+        data = CountRun(start, self.origin + 60 * self.minutes, 60, (axis1, None, None, None))
         for run in data.runs():
             self.pipeline.feed(run, self.schedule, self.out)
         self.pipeline.advance(data.end, self.out)

@@ -15,7 +15,7 @@ from bedrest.errors import BedrestError, UsageError
 from bedrest.node.options import LOGIN_OPTIONS, ServiceOptions, load_options
 
 BRIDGE_OPTIONS = ["broker", "nats", *LOGIN_OPTIONS, "mqtt_version", "prefix"]
-MOST_WORKERS = 16
+MAX_WORKERS = 16
 
 
 def add_command(subparsers: Any) -> None:
@@ -44,8 +44,8 @@ def add_command(subparsers: Any) -> None:
 
 
 def run_cluster(args: argparse.Namespace) -> int:
-    if not 1 <= args.workers <= MOST_WORKERS:
-        raise UsageError(f"--workers: should be from 1 to {MOST_WORKERS}")
+    if not 1 <= args.workers <= MAX_WORKERS:
+        raise UsageError(f"--workers: should be from 1 to {MAX_WORKERS}")
     # Nodes warn of each other as they start and stop.
     logging.getLogger("bedrest.transport.embedded.nats_process").setLevel(logging.ERROR)
     return run_until_stopped(_cluster(args.data, args.workers))

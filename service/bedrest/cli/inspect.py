@@ -8,7 +8,7 @@ from bedrest.cli.file_flags import add_file_arguments
 from bedrest.cli.output import printable
 from bedrest.cli.settings_flags import add_settings_flags
 
-MOST_GAPS_SHOWN = 5
+MAX_GAPS_SHOWN = 5
 
 
 def add_command(subparsers: "argparse._SubParsersAction[Any]") -> None:
@@ -68,7 +68,7 @@ def _rows(contents: dict[str, Any]) -> list[tuple[str, str]]:
     gaps = sorted(contents["gaps"], key=lambda gap: -gap["duration_s"])
     total = _length(sum(gap["duration_s"] for gap in gaps))
     rows.append(("Gaps", f"{len(gaps):,}, {total} in all" if gaps else "none"))
-    longest = gaps[:MOST_GAPS_SHOWN]
+    longest = gaps[:MAX_GAPS_SHOWN]
     return rows + [("", f"{_length(gap['duration_s'])} from {gap['start']}") for gap in longest]
 
 

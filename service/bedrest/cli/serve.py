@@ -63,7 +63,7 @@ def run_until_stopped(job: Coroutine[Any, Any, None]) -> int:
 
 
 async def _work(options: ServiceOptions) -> None:
-    from bedrest.cluster.running import run_worker
+    from bedrest.cluster.run import run_worker
 
     cancel_on_signal(notify=lambda: log.info("stopping"))
     async with run_worker(options) as worker:

@@ -50,19 +50,21 @@ class ResultFeed:
                 consumer.delivered = None
             return await connect(**how)
 
-        async def turn_page(done: list[int], _: int, limit: int) -> list[OutboxRow]:
+        async def discard_and_read_outbox(done: list[int], _: int, limit: int) -> list[OutboxRow]:
             publisher.wake()  # The waiting is done by the pulls.
             pages = await asyncio.gather(
                 *(self._page(each, done, limit) for each in self._consumers)
             )
             return [row for page in pages for row in page]
 
-        publisher = Publisher(connect_and_rewind, turn_page, self._prefix, intake_ready)
+        publisher = Publisher(
+            connect_and_rewind, discard_and_read_outbox, self._prefix, intake_ready
+        )
         return publisher
 
     async def _page(self, consumer: "_Consumer", done: list[int], limit: int) -> list[OutboxRow]:
         try:
-            return await consumer.turn_page(done, limit)
+            return await consumer.discard_and_read_outbox(done, limit)
         except BrokerError as error:
             consumer.delivered = None
             await self._pause.after(error)
@@ -78,7 +80,7 @@ class _Consumer:
         self._subjects = subjects
         self._replies: dict[int, str] = {}
 
-    async def turn_page(self, done: list[int], limit: int) -> list[OutboxRow]:
+    async def discard_and_read_outbox(self, done: list[int], limit: int) -> list[OutboxRow]:
         if own := [row for row in done if row in self._replies]:
             await self._link.publish(self._replies[own[-1]])  # Acknowledges all before it too.
         delivered = await self.rewind() if self.delivered is None else self.delivered

@@ -16,10 +16,10 @@ from typing import NoReturn
 
 from bedrest.cluster.partition import Partition, Shared
 from bedrest.cluster.pause import Pause
-from bedrest.cluster.questions import answer_of
+from bedrest.cluster.requests import answer_of
 from bedrest.engine.engine import EngineOptions
 from bedrest.errors import StoreError
-from bedrest.node.engine_thread import Worker, on_thread
+from bedrest.node.engine_thread import EngineThread, on_thread
 from bedrest.node.metrics import Figures
 from bedrest.store.partitions import partition_of
 from bedrest.store.postgres import Postgres
@@ -116,26 +116,26 @@ class Member:
         random.shuffle(free)
         if free and len(self.owned) < share:
             claim = partial(self._claim, session, free, share - len(self.owned))
-            for number, worker in (await on_thread(self._thread, claim)).items():
-                self.owned[number] = Partition(number, worker, self._shared)
+            for number, engine in (await on_thread(self._thread, claim)).items():
+                self.owned[number] = Partition(number, engine, self._shared)
         if set(self.owned) != before:
             log.info("one of %d workers, with the partitions %s", self.workers, sorted(self.owned))
 
-    def _claim(self, session: Postgres, free: list[int], most: int) -> dict[int, Worker]:
+    def _claim(self, session: Postgres, free: list[int], most: int) -> dict[int, EngineThread]:
         """In one turn on the thread, so that a takeover does not queue behind every commit."""
-        claimed: dict[int, Worker] = {}
+        claimed: dict[int, EngineThread] = {}
         for number in free:
             if len(claimed) < most and session.try_own(number):
-                claimed[number] = Worker(self._thread, session.store(number), self._options)
+                claimed[number] = EngineThread(self._thread, session.store(number), self._options)
         return claimed
 
     async def _answer(self, session: Postgres) -> None:
-        asked = await on_thread(self._thread, partial(session.questions, list(self.owned)))
-        for question, device, kind, payload in asked:
+        asked = await on_thread(self._thread, partial(session.requests, list(self.owned)))
+        for request, device, kind, payload in asked:
             partition = self.owned[partition_of(device, session.partitions)]
-            answer = await answer_of(partition.worker, device, kind, payload)
+            answer = await answer_of(partition.engine, device, kind, payload)
             partition.publisher.wake()
-            await on_thread(self._thread, partial(session.answer, question, answer))
+            await on_thread(self._thread, partial(session.answer, request, answer))
 
     async def _stop(self, numbers: list[int], drain_s: float) -> None:
         await asyncio.gather(*(self.owned[number].stop(drain_s) for number in numbers))

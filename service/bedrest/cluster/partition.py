@@ -11,7 +11,7 @@ from bedrest.cluster.listeners import Listeners, PartitionPublisher
 from bedrest.cluster.log import Log
 from bedrest.cluster.reader import PartitionReader
 from bedrest.node.committer import Committer
-from bedrest.node.engine_thread import Worker
+from bedrest.node.engine_thread import EngineThread
 from bedrest.node.metrics import Metrics
 from bedrest.node.tasks import Tasks
 from bedrest.transport.inbox import Inbox
@@ -34,17 +34,17 @@ class Shared:
 class Partition:
     """Runs from the moment it is made."""
 
-    def __init__(self, number: int, worker: Worker, shared: Shared) -> None:
-        self.worker = worker
+    def __init__(self, number: int, engine: EngineThread, shared: Shared) -> None:
+        self.engine = engine
         self._inbox = inbox = Inbox()
-        reader = PartitionReader(shared.link, number, inbox, shared.prefix, worker.first_position)
+        reader = PartitionReader(shared.link, number, inbox, shared.prefix, engine.first_position)
         # Each owner uses the same client id, so the broker hangs up on the one before: a worker
         # that was frozen cannot send an old retained state after a newer one.
-        connect = partial(shared.listeners.connect, f"bedrest-{worker.instance_id}-{number}")
+        connect = partial(shared.listeners.connect, f"bedrest-{engine.instance_id}-{number}")
         self.publisher = PartitionPublisher(
-            connect, worker.turn_page, shared.prefix, shared.log.ready
+            connect, engine.discard_and_read_outbox, shared.prefix, shared.log.ready
         )
-        self.committer = Committer(reader, inbox, worker, self.publisher, shared.metrics)
+        self.committer = Committer(reader, inbox, engine, self.publisher, shared.metrics)
         self._stack = AsyncExitStack()
         spawn = self._spawn = partial(shared.tasks.spawn, self._stack)
         spawn(self.publisher.run())
@@ -59,7 +59,7 @@ class Partition:
             draining = self._spawn(self._drain())
             deadline = time.monotonic() + drain_s
             # A failing store means a lost session, with which nothing more can be done.
-            while not draining.done() and self.worker.store_works and time.monotonic() < deadline:
+            while not draining.done() and self.engine.store_works and time.monotonic() < deadline:
                 await asyncio.wait([draining], timeout=LOOK_EVERY_S)
         finally:
             await self._stack.aclose()

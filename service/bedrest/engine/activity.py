@@ -12,7 +12,7 @@ from bedrest.messages.settings import Settings
 from bedrest.messages.times import format_time
 from bedrest.methods.arrays import Floats
 from bedrest.methods.epochs import EPOCH_S
-from bedrest.pipeline.counts.run import Counts
+from bedrest.pipeline.counts.run import CountRun
 from bedrest.pipeline.posture.run import POSTURES, LoggedEvent
 from bedrest.pipeline.raw.run import EpochRun
 
@@ -45,7 +45,7 @@ def activity_of(
 
     counts, angle = _Means(first, minutes), _Means(first, minutes)
     for row in rows("counts"):
-        run = Counts.decode(*row)
+        run = CountRun.decode(*row)
         counts.add(run.start, run.epoch_s, np.array(run.axes[0]) * (60 / run.epoch_s))
     for row in rows("raw"):
         epochs = EpochRun.decode(row.start, row.payload)

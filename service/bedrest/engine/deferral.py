@@ -6,7 +6,7 @@ from bedrest.errors import RejectedError
 # Of one batch's time. A device in ordinary use takes under a thousandth of it.
 FAIR_SHARE_S = 0.05
 # For each device: some three weeks of binary raw data at 100 Hz.
-MOST_BYTES = 2**30
+MAX_BYTES = 2**30
 BYTES_A_ROW = 256
 
 
@@ -17,8 +17,8 @@ class Deferral:
 
     def add(self, device: str, kind: str, payload: bytes) -> None:
         size = self.waiting.get(device, 0) + len(payload) + BYTES_A_ROW
-        if size > MOST_BYTES:
-            detail = f"device: {MOST_BYTES >> 20} MB of its messages are waiting already; slow down"
+        if size > MAX_BYTES:
+            detail = f"device: {MAX_BYTES >> 20} MB of its messages are waiting already; slow down"
             raise RejectedError("flooding", detail)
         self._store.defer(device, kind, payload)
         self.waiting[device] = size

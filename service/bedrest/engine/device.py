@@ -6,15 +6,15 @@ from typing import Any
 
 from bedrest.engine.horizon import Horizon
 from bedrest.engine.logs import diary
-from bedrest.engine.logs.base import ENDS, Stream
-from bedrest.engine.logs.counts import CountStream
-from bedrest.engine.logs.kinds import RIVALS, stream_type
+from bedrest.engine.logs.base import ENDS, InputLog
+from bedrest.engine.logs.counts import CountLog
+from bedrest.engine.logs.kinds import EXCLUSIVE_WITH, log_type
 from bedrest.engine.options import EngineOptions
-from bedrest.engine.output.live_state import Watch, split_settings
+from bedrest.engine.output.live_state import LiveState, split_settings
 from bedrest.engine.output.results import Publication
 from bedrest.engine.ports import Row, Store
 from bedrest.engine.reconfigure import reconfigured
-from bedrest.engine.record import RECORDS, DeviceRecord, Stage, StreamRecord
+from bedrest.engine.record import RECORDS, DeviceRecord, LogRecord, Stage
 from bedrest.errors import RejectedError
 from bedrest.messages.base import InputMessage, TimedMessage
 from bedrest.messages.inputs import ConfigMessage, DiaryMessage, EndMessage
@@ -30,7 +30,7 @@ class Device:
     __slots__ = (
         "changed",
         "heard",
-        "loaded",
+        "logs",
         "name",
         "options",
         "record",
@@ -57,21 +57,21 @@ class Device:
         self.changed = False
         self.schedule = schedule_of(record.settings, record.changes)
         record.settings = self.schedule.base
-        self.watch = Watch(record.watch)
-        self.loaded = tuple(map(self._load_stream, record.streams))
+        self.watch = LiveState(record.watch)
+        self.logs = tuple(map(self._load_log, record.streams))
 
     @property
-    def streams(self) -> dict[str, Stream[Any]]:
-        return {stream.kind: stream for stream in self.loaded}
+    def streams(self) -> dict[str, InputLog[Any]]:
+        return {log.kind: log for log in self.logs}
 
     @property
     def awaits_revision(self) -> bool:
-        return any(stream.stale_from is not None for stream in self.record.streams.values())
+        return any(log.stale_from is not None for log in self.record.streams.values())
 
     @property
     def latest(self) -> float:
         """The end of the latest datum."""
-        return max((stream.latest for stream in self.loaded), default=-math.inf)
+        return max((log.latest for log in self.logs), default=-math.inf)
 
     def handle(self, message: InputMessage, now: float, sent: Counter[str]) -> list[RejectedError]:
         """Take a valid message. Returns the parts of it that could not be used."""
@@ -87,37 +87,37 @@ class Device:
             assert isinstance(message, TimedMessage)
             refused = self._add(message, horizon, out)
             self._hear()
-        self._conclude(out, horizon, now, sent)
+        self._publish_and_save(out, horizon, now, sent)
         return refused
 
     def take_next_minute(self, minute: OneMinute, now: float, sent: Counter[str]) -> bool:
         """What `handle` does, in far fewer steps, if this is the minute of counts due next."""
-        stream = self.loaded[0] if self.loaded else None
+        log = self.logs[0] if self.logs else None
         out: list[Finalized] = []
-        if type(stream) is not CountStream or not (label := stream.take_next_minute(minute, out)):
+        if type(log) is not CountLog or not (label := log.take_next_minute(minute, out)):
             return False
         self.heard = self.used
         if self.record.stage != Stage.SENDING:
             self._hear()
-        if out or self.changed or not self.watch.is_as_before(label, stream.latest, now):
-            self._conclude(out, self._horizon(), now, sent)
+        if out or self.changed or not self.watch.is_as_before(label, log.latest, now):
+            self._publish_and_save(out, self._horizon(), now, sent)
         return True
 
     def revise(self, now: float, sent: Counter[str]) -> None:
         publication = self._publication(sent)
-        for stream in self.loaded:
-            since = stream.record.stale_from
+        for log in self.logs:
+            since = log.record.stale_from
             if since is not None:
                 out: list[Finalized] = []
-                stream.revise(out)
+                log.revise(out)
                 if self.record.silent_at == self.latest:
-                    stream.preview_end(out)
+                    log.preview_end(out)
                 publication.publish(out)
-                publication.withdraw_untouched_days(stream.pipeline.tracks(), since, out)
-        self._judge(now, sent)
+                publication.withdraw_untouched_days(log.pipeline.tracks(), since, out)
+        self._update_live_state(now, sent)
         self._save()
 
-    def attend(self, sent: Counter[str]) -> bool:
+    def on_timer(self, sent: Counter[str]) -> bool:
         """Do what the time since its last data calls for. Returns whether it was finalized."""
         record, options, latest = self.record, self.options, self.latest
         heard = record.heard_by if self.heard is None else self.heard
@@ -155,13 +155,13 @@ class Device:
     def _horizon(self) -> Horizon:
         return Horizon(self.latest, self.options.horizon_days, self.record.floor)
 
-    def _conclude(
+    def _publish_and_save(
         self, out: list[Finalized], horizon: Horizon, now: float, sent: Counter[str]
     ) -> None:
         if out:
             self._publication(sent).publish(out)
             self._prune(horizon)
-        if self._judge(now, sent) or out or self.changed:
+        if self._update_live_state(now, sent) or out or self.changed:
             self._save()
 
     def _waits(self) -> list[float]:
@@ -185,21 +185,21 @@ class Device:
         """As if the recording had ended. It has not: more data revises these results."""
         self.record.silent_at = self.latest
         out: list[Finalized] = []
-        for stream in self.loaded:
-            if stream.record.stale_from is None:
-                stream.preview_end(out)
+        for log in self.logs:
+            if log.record.stale_from is None:
+                log.preview_end(out)
         publication.publish(out)
 
-    def _judge(self, now: float, sent: Counter[str]) -> bool:
+    def _update_live_state(self, now: float, sent: Counter[str]) -> bool:
         """Bring the live state up to date. Returns whether the record changed."""
         streams = self.streams
-        stream = streams.get("counts") or streams.get("raw") or streams.get("posture")
-        if stream is None or stream.record.stale_from is not None:
+        log = streams.get("counts") or streams.get("raw") or streams.get("posture")
+        if log is None or log.record.stale_from is not None:
             return False
-        estimate = stream.pipeline.estimate()
+        estimate = log.pipeline.estimate()
         if estimate is None or not self.watch.has_news(estimate, now):
             return False
-        self.watch.judge(estimate, now, stream.pipeline.settings, self._publication(sent))
+        self.watch.judge(estimate, now, log.pipeline.settings, self._publication(sent))
         return True
 
     def _publication(self, sent: Counter[str]) -> Publication:
@@ -209,7 +209,7 @@ class Device:
         if horizon.time > self.record.floor + DAY_S and not self.awaits_revision:
             self.record.floor = horizon.time
             kept_s = (self.options.retention_days or math.inf) * DAY_S
-            needed = min(stream.prune(horizon.time) for stream in self.loaded)
+            needed = min(log.prune(horizon.time) for log in self.logs)
             # A night that a replay comes upon may have begun two days before its snapshot.
             if (before := min(horizon.latest - kept_s, needed - 2 * DAY_S)) > -math.inf:
                 kinds = (*self.streams, ENDS, diary.DIARY)
@@ -219,21 +219,21 @@ class Device:
         self, message: TimedMessage, horizon: Horizon, out: list[Finalized]
     ) -> list[RejectedError]:
         kind, (field, start, end) = message.kind, message.span()
-        stream = self.streams.get(kind)
-        if stream is None:
-            if RIVALS.get(kind) in self.streams:
+        log = self.streams.get(kind)
+        if log is None:
+            if EXCLUSIVE_WITH.get(kind) in self.streams:
                 detail = (
-                    f"topic: this device sends {RIVALS[kind]}, and the tree can take only one of "
+                    f"topic: this device sends {EXCLUSIVE_WITH[kind]}, and the tree can take only one of "
                     "counts and raw; use a second device id"
                 )
                 return [RejectedError("mixed_input", detail)]
-            self.record.streams[kind] = StreamRecord(first=max(start, horizon.time))
-            stream = self._load_stream(kind)
-            self.loaded += (stream,)
+            self.record.streams[kind] = LogRecord(first=max(start, horizon.time))
+            log = self._load_log(kind)
+            self.logs += (log,)
             self.changed = True
-        record = stream.record
+        record = log.record
         before = record.as_tuple()
-        refused = stream.receive(message, horizon.time, out)[:1]
+        refused = log.receive(message, horizon.time, out)[:1]
         if start < horizon.time:
             refused.append(horizon.refusal(field, start))
         if start < record.first and end > horizon.time:
@@ -249,8 +249,8 @@ class Device:
         if at < horizon.time:
             return [horizon.refusal("at", at)]
         self.store.add_input(self.name, ENDS, Row(at, at, b""))
-        for stream in self.loaded:
-            stream.end(at, out)
+        for log in self.logs:
+            log.end(at, out)
         self.changed = True
         return []
 
@@ -267,17 +267,17 @@ class Device:
     def _configure(
         self, message: ConfigMessage, horizon: Horizon, sent: Counter[str]
     ) -> list[RejectedError]:
-        streams, (shaping, watching) = self.loaded, split_settings(message.overrides)
-        first = min((stream.record.first for stream in streams), default=math.inf)
-        reduced = max((stream.reduced_until for stream in streams), default=-math.inf)
+        streams, (shaping, watching) = self.logs, split_settings(message.overrides)
+        first = min((log.record.first for log in streams), default=math.inf)
+        reduced = max((log.reduced_until for log in streams), default=-math.inf)
         schedule, refused = reconfigured(
             self.schedule, shaping, message.valid_from, horizon, first, reduced
         )
         if schedule is not self.schedule:
             self.schedule = schedule
             self.record.settings, self.record.changes = schedule.base, schedule.changes
-            for stream in streams:
-                stream.reschedule(schedule)
+            for log in streams:
+                log.reschedule(schedule)
         if watching:
             self.watch.configure(watching, schedule.at(self.latest)[0], self._publication(sent))
             if self.streams:
@@ -285,8 +285,8 @@ class Device:
         self.changed = True
         return refused
 
-    def _load_stream(self, kind: str) -> Stream[Any]:
-        return stream_type(kind)(
+    def _load_log(self, kind: str) -> InputLog[Any]:
+        return log_type(kind)(
             self.store, self.name, self.record.streams[kind], self.schedule, live=self.options.live
         )
 

@@ -12,7 +12,7 @@ from bedrest.engine.horizon import check_clock
 from bedrest.engine.options import EngineOptions
 from bedrest.engine.output.rejections import reject
 from bedrest.engine.ports import Store
-from bedrest.engine.report import Tally
+from bedrest.engine.report import BatchReport
 from bedrest.engine.revisions import RevisionQueue
 from bedrest.errors import RejectedError, StoreError
 from bedrest.messages.base import InputMessage, TimedMessage
@@ -22,7 +22,7 @@ from bedrest.messages.limits import check_size
 from bedrest.messages.one_minute import one_minute
 from bedrest.messages.topics import DEVICE_ID_RULE, as_device_id, input_topic, is_device_id
 
-__all__ = ["ERASE", "Delivery", "Engine", "EngineOptions", "Tally"]
+__all__ = ["ERASE", "BatchReport", "Delivery", "Engine", "EngineOptions"]
 
 # For each kind of work that can wait, in each batch, so that new messages never wait long.
 SLICE_S = 0.1
@@ -51,7 +51,7 @@ class Engine:
         self._suspects: set[str] = set()
         self._suspect_all = False
         self._now = 0.0
-        self._tally = Tally()
+        self._report = BatchReport()
 
     @property
     def devices_in_memory(self) -> int:
@@ -64,7 +64,7 @@ class Engine:
         position: str | None = None,
         *,
         listening: bool = True,
-    ) -> Tally:
+    ) -> BatchReport:
         """Handle messages as they came off the wire, and whatever has fallen due.
 
         The time since the last call counts towards a device's silence only if `listening`.
@@ -76,7 +76,7 @@ class Engine:
             self._revise(now)
             self._attend()
             if position is not None:
-                self._store.set_fact("position", position)
+                self._store.set_meta("position", position)
 
         self._fleet.tick(now, listening=listening)
         try:
@@ -89,7 +89,9 @@ class Engine:
         finally:
             self._suspect_all = False
 
-    def process_recording(self, name: str, messages: Iterable[InputMessage], now: float) -> Tally:
+    def process_recording(
+        self, name: str, messages: Iterable[InputMessage], now: float
+    ) -> BatchReport:
         """Handle one device's parsed messages, then revise without waiting."""
 
         def work() -> None:
@@ -119,8 +121,8 @@ class Engine:
         """The end of a device's latest datum."""
         return self._fleet.device(name).latest
 
-    def _commit(self, work: Callable[[], None], now: float) -> Tally:
-        self._now, self._tally = now, Tally()
+    def _commit(self, work: Callable[[], None], now: float) -> BatchReport:
+        self._now, self._report = now, BatchReport()
         try:
             with self._store.transaction():
                 work()
@@ -131,12 +133,12 @@ class Engine:
             raise
         self._fleet.committed()
         self._revisions.committed(now)
-        return self._tally
+        return self._report
 
     def _deliver(self, deliveries: Sequence[Delivery]) -> None:
         spent: dict[str, float] = {}
-        careful, latest_start = self._suspect_all, self._now + self._options.most_ahead_s - 60
-        waiting, suspects, sent = self._deferral.waiting, self._suspects, self._tally.results
+        careful, latest_start = self._suspect_all, self._now + self._options.max_ahead_s - 60
+        waiting, suspects, sent = self._deferral.waiting, self._suspects, self._report.results
         next_minutes = 0
         for topic, payload in deliveries:
             name, _, kind = topic.removeprefix(self._inputs_prefix).partition("/")
@@ -146,7 +148,7 @@ class Engine:
                 and not (careful or name in waiting or name in suspects)
                 and (minute := one_minute(payload))
                 and minute[0] <= latest_start
-                and (device := self._fleet.at_hand(name))
+                and (device := self._fleet.cached(name))
                 and device.take_next_minute(minute, self._now, sent)
             ):
                 next_minutes += 1
@@ -158,7 +160,7 @@ class Engine:
                 check_size(kind, payload)
                 if name in waiting or spent.get(name, 0) > FAIR_SHARE_S:
                     self._deferral.add(name, kind, payload)
-                    self._tally.deferred += 1
+                    self._report.deferred += 1
                     continue
             except RejectedError as error:
                 self._reject(as_device_id(name), topic, payload, error)
@@ -167,37 +169,37 @@ class Engine:
             self._receive(name, kind, payload)
             spent[name] = spent.get(name, 0) + perf_counter() - began
         if next_minutes:
-            self._tally.accepted["counts"] += next_minutes
+            self._report.accepted["counts"] += next_minutes
 
     def _work_off_deferred(self) -> None:
         deadline = perf_counter() + SLICE_S
         while self._deferral.waiting and perf_counter() < deadline:
             self._receive(*self._deferral.take())
-        self._tally.more_to_do |= bool(self._deferral.waiting)
+        self._report.more_to_do |= bool(self._deferral.waiting)
 
     def _revise(self, now: float) -> None:
         deadline = perf_counter() + SLICE_S
         for name in self._revisions.due(now):
             if perf_counter() > deadline:
-                self._tally.more_to_do = True
+                self._report.more_to_do = True
                 return
             if self._isolated(name, partial(self._revise_device, name)):
                 self._revisions.done(name)
-                self._tally.revisions += 1
+                self._report.revisions += 1
             else:
                 self._revisions.failed(name, now)
                 self._reject(name, "", b"", BUG)
 
     def _revise_device(self, name: str) -> None:
-        self._fleet.device(name).revise(self._now, self._tally.results)
+        self._fleet.device(name).revise(self._now, self._report.results)
 
     def _attend(self) -> None:
         deadline = perf_counter() + SLICE_S
         for name, attend in self._fleet.due():
-            if not self._isolated(name, partial(attend, name, self._tally)):
+            if not self._isolated(name, partial(attend, name, self._report)):
                 self._store.set_aside_device(name)
             if perf_counter() > deadline:
-                self._tally.more_to_do = True
+                self._report.more_to_do = True
                 return
 
     def _receive(self, name: str, kind: str, payload: bytes) -> None:
@@ -238,17 +240,17 @@ class Engine:
     def _apply(self, name: str, message: InputMessage) -> list[RejectedError]:
         try:
             if isinstance(message, TimedMessage):
-                check_clock(message, self._now, self._options.most_ahead_s)
+                check_clock(message, self._now, self._options.max_ahead_s)
             device = self._fleet.device(name)
         except RejectedError as error:
             return [error]
         latest = device.latest
-        refused = device.handle(message, self._now, self._tally.results)
-        self._tally.accepted[message.kind] += 1
+        refused = device.handle(message, self._now, self._report.results)
+        self._report.accepted[message.kind] += 1
         if device.awaits_revision:
             self._revisions.note(name, self._now, late=device.latest == latest)
         return refused
 
     def _reject(self, name: str, topic: str, payload: bytes, error: RejectedError) -> None:
         reject(self._store, name, topic, payload, error, self._now)
-        self._tally.rejected[error.reason] += 1
+        self._report.rejected[error.reason] += 1

@@ -11,7 +11,7 @@ from bedrest.engine.options import EngineOptions
 from bedrest.engine.output.home_assistant import clear_retained
 from bedrest.engine.ports import Store
 from bedrest.engine.record import RECORDS, DeviceRecord, Stage
-from bedrest.engine.report import Tally
+from bedrest.engine.report import BatchReport
 from bedrest.errors import RejectedError
 from bedrest.messages.http import Erased
 from bedrest.messages.times import DAY_S
@@ -20,13 +20,13 @@ from bedrest.messages.times import DAY_S
 SAVE_CLOCK_EVERY_S = 10
 PAGE = 256
 
-Attend = Callable[[str, Tally], None]
+Attend = Callable[[str, BatchReport], None]
 
 
 class Fleet:
     def __init__(self, store: Store, options: EngineOptions) -> None:
         self._store, self._options = store, options
-        self.clock = self._saved_clock = float(store.fact("listened_s") or 0)
+        self.clock = self._saved_clock = float(store.meta("listened_s") or 0)
         self._ticked: float | None = None
         # The longest unused comes first.
         self._devices: OrderedDict[str, Device] = OrderedDict()
@@ -49,15 +49,15 @@ class Fleet:
 
     def device(self, name: str) -> Device:
         """Raises `RejectedError` for one device too many."""
-        device = self.at_hand(name)
+        device = self.cached(name)
         if device is None:
             self._touched.add(name)
             device = self._devices[name] = self._load(name)
-            if len(self._devices) > self._options.most_in_memory:
+            if len(self._devices) > self._options.max_in_memory:
                 self._devices.popitem(last=False)[1].leave_memory()
         return device
 
-    def at_hand(self, name: str) -> Device | None:
+    def cached(self, name: str) -> Device | None:
         """Like `device`, but only if it is in memory."""
         device = self._devices.get(name)
         if device is not None:
@@ -85,7 +85,7 @@ class Fleet:
         """Devices that time alone has made due for something, each with what to do."""
         options, store = self._options, self._store
         if self.clock >= self._saved_clock + SAVE_CLOCK_EVERY_S:
-            store.set_fact("listened_s", repr(self.clock))
+            store.set_meta("listened_s", repr(self.clock))
             self._saved_clock = self.clock
         idle_since = self.clock - options.idle_s
         while self._devices and (oldest := next(iter(self._devices.values()))).used <= idle_since:
@@ -120,34 +120,34 @@ class Fleet:
         store.log_event(name, "erased", Erased(device=name).model_dump_json().encode())
         return True
 
-    def _attend(self, name: str, tally: Tally) -> None:
+    def _attend(self, name: str, report: BatchReport) -> None:
         was_idle = name not in self._devices
-        tally.silenced += self.device(name).attend(tally.results)
+        report.silenced += self.device(name).on_timer(report.results)
         if was_idle:
             self._devices.pop(name, None)
 
-    def _evict(self, name: str, tally: Tally) -> None:
+    def _evict(self, name: str, report: BatchReport) -> None:
         device = self._devices[name]
         self._touched.add(name)
         if device.record.stage == Stage.SENDING:
             # It has just fallen quiet, and this saves loading it again for that.
             device.used = self.clock
-            tally.silenced += device.attend(tally.results)
+            report.silenced += device.on_timer(report.results)
         self._devices.pop(name).leave_memory()
 
     @property
     def _strays_until(self) -> float:
         return self._lost_at + SAVE_CLOCK_EVERY_S
 
-    def _check_stray(self, name: str, tally: Tally) -> None:
+    def _check_stray(self, name: str, report: BatchReport) -> None:
         device = self._devices.get(name)
         if device is None or device.heard is None:
-            self._attend(name, tally)
+            self._attend(name, report)
         else:
             self._touched.add(name)
             device.confirm_sending(max(self.clock, self._strays_until + 1))
 
-    def _expire(self, name: str, _: Tally) -> None:
+    def _expire(self, name: str, _: BatchReport) -> None:
         self.erase(name)
 
     def _load(self, name: str) -> Device:
@@ -155,7 +155,7 @@ class Fleet:
         if saved is None:
             known = self._store.count_devices() if self._known is None else self._known
             self._known = known
-            if known >= self._options.most_devices:
+            if known >= self._options.max_devices:
                 detail = f"device: the service knows {known} devices, and may take no more"
                 raise RejectedError("too_many_devices", detail)
             self._known += 1

@@ -28,13 +28,13 @@ class Horizon(NamedTuple):
         )
 
 
-def check_clock(message: TimedMessage, now: float, most_ahead_s: float) -> None:
+def check_clock(message: TimedMessage, now: float, max_ahead_s: float) -> None:
     field, start, end = message.span()
-    if end > now + most_ahead_s:
+    if end > now + max_ahead_s:
         raise RejectedError(
             "in_the_future",
             f"{field}: the message runs to {format_time(int(end))}, which is more than "
-            f"{most_ahead_s / 3600:g} h ahead of the clock",
+            f"{max_ahead_s / 3600:g} h ahead of the clock",
         )
     if UNSET_CLOCK[0] <= start < UNSET_CLOCK[1]:
         detail = f"{field}: {format_time(start)} shows a clock that was never set"

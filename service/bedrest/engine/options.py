@@ -12,14 +12,14 @@ class EngineOptions:
     # The settings of devices first seen from now on.
     defaults: Overrides = field(default_factory=dict)
     horizon_days: float = 14
-    most_ahead_s: float = 3600
+    max_ahead_s: float = 3600
     # Whether to keep a live estimate at all; a recorded file needs none.
     live: bool = True
     quiet_s: float = 600
     silence_s: float = 6 * 3600
     retention_days: float | None = None
-    most_devices: int = 2_000_000
-    most_in_memory: int = 250_000
+    max_devices: int = 2_000_000
+    max_in_memory: int = 250_000
     home_assistant: bool = False
 
     @property

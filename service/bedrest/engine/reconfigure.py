@@ -10,7 +10,7 @@ from bedrest.messages.times import format_time
 from bedrest.pipeline.catalog import REDUCTION
 from bedrest.pipeline.schedule import Schedule, whole_minute
 
-MOST_CHANGES = 1000
+MAX_CHANGES = 1000
 
 
 def reconfigured(
@@ -42,8 +42,8 @@ def reconfigured(
         return differs_from is not None and max(differs_from, first) < time
 
     wanted = applied(schedule, overrides, since)
-    if len(wanted.changes) > max(MOST_CHANGES, len(schedule.changes)):
-        return schedule, [too_large(f"from: a device may have {MOST_CHANGES} changes of settings")]
+    if len(wanted.changes) > max(MAX_CHANGES, len(schedule.changes)):
+        return schedule, [too_large(f"from: a device may have {MAX_CHANGES} changes of settings")]
     if valid_from is not None and differs_before(wanted, horizon.time):
         return schedule, [horizon.refusal("from", valid_from)]
     on_samples = {key: value for key, value in overrides.items() if key in REDUCTION}

@@ -28,7 +28,7 @@ class Stage(IntEnum):
 
 
 @dataclass(slots=True)
-class StreamRecord:
+class LogRecord:
     first: float
     # The device said that its epochs up to here are missing.
     missing_until: float | None = None
@@ -45,7 +45,7 @@ class StreamRecord:
 
 
 @dataclass(slots=True)
-class WatchRecord:
+class LiveRecord:
     settings: Overrides = field(default_factory=dict)
     # The live estimate when its label last changed.
     label: str | None = None
@@ -75,13 +75,13 @@ class DeviceRecord:
     settings: Overrides | None
     changes: tuple[Change, ...] = ()
     seq: int = 0
-    streams: dict[str, StreamRecord] = field(default_factory=dict)
+    streams: dict[str, LogRecord] = field(default_factory=dict)
     stage: Stage = Stage.SILENT
     # On the listening clock, the device's last data came no later than this.
     heard_by: float = 0
     # On that clock too: an active device must be looked at again by this time.
     due: float = 0
-    watch: WatchRecord = field(default_factory=WatchRecord)
+    watch: LiveRecord = field(default_factory=LiveRecord)
     # The end of its latest datum when it last fell silent.
     silent_at: float | None = None
     # What a revision from before this time would need has been dropped.
@@ -89,7 +89,7 @@ class DeviceRecord:
     announced: Announcement | None = None
 
     def as_row(self) -> DeviceRow:
-        stale = any(stream.stale_from is not None for stream in self.streams.values())
+        stale = any(log.stale_from is not None for log in self.streams.values())
         label = "" if self.stage == Stage.ERASED else self.watch.label or NO_DATA
         alerting = self.watch.alert is not None
         return DeviceRow(

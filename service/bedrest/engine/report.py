@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 
 @dataclass
-class Tally:
+class BatchReport:
     """Inputs are counted by kind, rejections by reason, and results by type."""
 
     accepted: Counter[str] = field(default_factory=Counter)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from bedrest.files.clock import face_value
 from bedrest.files.columns import Columns
-from bedrest.files.events import LONGEST_EVENT_S, MOST_STEPS, EventRow, read_events
+from bedrest.files.events import LONGEST_EVENT_S, MAX_STEPS, EventRow, read_events
 from bedrest.files.recording import ReadOptions, Report
 from bedrest.files.table import Table
 from bedrest.messages.posture import PostureMessage
@@ -68,11 +68,11 @@ class _Rows:
         code = columns.axes[CODE]
         cells[code] = re.sub(r"^(\d)\.0+$", r"\1", cells[code].replace(",", "."))
         posture = columns.choice(cells, CODE, POSTURES)
-        total = columns.whole_number(cells, STRIDES, 1000 * MOST_STEPS)
+        total = columns.whole_number(cells, STRIDES, 1000 * MAX_STEPS)
         # Despite its name the total counts strides. Its rise is this row's own only if no row is
         # missing before it.
         rise = (total - self._total) * STEPS_PER_STRIDE
-        follows = abs(face_value(moment) - self._end) < HALF_A_SAMPLE_S and 0 <= rise <= MOST_STEPS
+        follows = abs(face_value(moment) - self._end) < HALF_A_SAMPLE_S and 0 <= rise <= MAX_STEPS
         self._end, self._total = face_value(moment) + duration_s, total
         steps = rise if follows else STEPS_PER_STRIDE
         return EventRow(moment, duration_s, posture, steps if posture == "stepping" else 0)

@@ -12,7 +12,7 @@ from bedrest.messages.inputs import CountsMessage
 EPOCHS_PER_MESSAGE = 4320
 # Times are sorted this many at once, so that unordered rows show their true spacing.
 SORTED_AT_ONCE = 50_000
-MOST_STEPS_KEPT = 1000
+MAX_STEPS_KEPT = 1000
 # A step this common is no accident of a stray row or a rare hole.
 COMMON_SHARE = 0.2
 FEWEST_COMMON = 3
@@ -38,7 +38,7 @@ class EpochSurvey:
 
     def _count_steps(self) -> None:
         self._steps.update(round(b - a, 3) for a, b in pairwise(sorted(self._times)))
-        self._steps = Counter(dict(self._steps.most_common(MOST_STEPS_KEPT)))
+        self._steps = Counter(dict(self._steps.most_common(MAX_STEPS_KEPT)))
         self._times.clear()
 
     def epoch_s(self, report: Report) -> int:

@@ -11,14 +11,14 @@ from bedrest.files.clock import Clock, ClockSurvey
 from bedrest.files.recording import ReadOptions, Report
 from bedrest.files.table import Table
 from bedrest.files.text_source import DamagedFileError
-from bedrest.messages.limits import LONGEST_SPAN_DAYS, MOST_EVENTS
+from bedrest.messages.limits import LONGEST_SPAN_DAYS, MAX_EVENTS
 from bedrest.messages.posture import PostureEvent, PostureMessage
 from bedrest.methods.posture_bouts import Posture
 
-EVENTS_PER_MESSAGE = min(2000, MOST_EVENTS)
+EVENTS_PER_MESSAGE = min(2000, MAX_EVENTS)
 LONGEST_EVENT_S = LONGEST_SPAN_DAYS * 86400
 SHORTEST_EVENT_S = 0.001
-MOST_STEPS = 1_000_000
+MAX_STEPS = 1_000_000
 ROUNDING_S = 1
 
 

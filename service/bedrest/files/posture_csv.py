@@ -6,7 +6,7 @@ from typing import get_args
 
 from bedrest.files.clock import face_value
 from bedrest.files.columns import Columns
-from bedrest.files.events import LONGEST_EVENT_S, MOST_STEPS, EventRow, read_events
+from bedrest.files.events import LONGEST_EVENT_S, MAX_STEPS, EventRow, read_events
 from bedrest.files.numbers import MISSING
 from bedrest.files.recording import ReadOptions, Report
 from bedrest.files.table import Table
@@ -45,5 +45,5 @@ class _Rows:
         self._end = moment + timedelta(seconds=duration_s)
         posture = columns.choice(cells, "posture", POSTURES)
         has_steps = posture == "stepping" or cells[columns.axes["steps"]].lower() not in MISSING
-        steps = columns.whole_number(cells, "steps", MOST_STEPS) if has_steps else 0
+        steps = columns.whole_number(cells, "steps", MAX_STEPS) if has_steps else 0
         return EventRow(moment, duration_s, posture, steps)

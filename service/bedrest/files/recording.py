@@ -13,7 +13,7 @@ from bedrest.messages.raw import RawMessage
 from bedrest.messages.settings import Overrides, settings_from
 from bedrest.messages.topics import as_device_id
 
-MOST_PROBLEMS_LISTED = 20
+MAX_PROBLEMS_LISTED = 20
 Recorded = CountsMessage | RawMessage | PostureMessage
 DateOrder = Literal["dmy", "mdy", "ymd"]
 Truth = dict[int, bool]
@@ -49,7 +49,7 @@ class Report:
             self.warnings.append(warning)
 
     def bad_row(self, line: int, cause: str) -> None:
-        if len(self._listed) < MOST_PROBLEMS_LISTED:
+        if len(self._listed) < MAX_PROBLEMS_LISTED:
             self._listed.append(f"{self.path}, line {line}: {cause}")
         else:
             self._unlisted += 1

@@ -18,8 +18,8 @@ from bedrest.files.text_source import BLOCK_CHARACTERS, PIECE_BYTES, DamagedFile
 from bedrest.files.time_columns import find_time_columns, time_reader
 
 SEPARATORS = ",;\t| "
-MOST_TITLE_LINES = 200
-MOST_NOTE_LINES = 30
+MAX_TITLE_LINES = 200
+MAX_NOTE_LINES = 30
 SAMPLED_ROWS = 200
 _DECLARED = re.compile(r'"?sep=(.)"?[;,\s]*', re.IGNORECASE)
 _TIME = re.compile(r"\d:\d\d|\d{9}|^\d{5}[.,]\d")
@@ -49,7 +49,7 @@ class Table:
         try:
             for first, lines in self.source.blocks(size):
                 held += lines[max(self.first_line - first, 0) :]
-                if (cut := len(held) - MOST_NOTE_LINES) > 0:
+                if (cut := len(held) - MAX_NOTE_LINES) > 0:
                     yield at, held[:cut]
                     at, held = at + cut, held[cut:]
         except DamagedFileError:
@@ -207,7 +207,7 @@ def table_at(source: TextSource, first_line: int, headings: Sequence[str] | None
     return Table(source, top[0][0] + 1, headings, separator)
 
 
-def _top(source: TextSource, first: int, most: int = MOST_TITLE_LINES) -> list[tuple[int, str]]:
+def _top(source: TextSource, first: int, most: int = MAX_TITLE_LINES) -> list[tuple[int, str]]:
     top: list[tuple[int, str]] = []
     try:
         top.extend(islice((pair for pair in source.lines() if pair[0] >= first), most))

@@ -11,7 +11,7 @@ from bedrest.files.text_source import DamagedFileError, Progress, TextSource
 LARGEST_WORKBOOK = 2**30
 # All but the sheets is held in memory.
 LARGEST_OTHER_PART = 2**27
-MOST_ROWS = 2**20
+MAX_ROWS = 2**20
 ZIP_MAGIC = b"PK\x03\x04"
 OLD_WORKBOOK_MAGIC = b"\xd0\xcf\x11\xe0"
 
@@ -59,8 +59,8 @@ def _lines(sheet: Any) -> Iterator[str]:
     sheet.reset_dimensions()
     width = 0
     for number, row in enumerate(sheet.iter_rows(values_only=True)):
-        if number >= MOST_ROWS:
-            raise DamagedFileError(f"has more than the {MOST_ROWS:,} rows of a sheet")
+        if number >= MAX_ROWS:
+            raise DamagedFileError(f"has more than the {MAX_ROWS:,} rows of a sheet")
         width = max(width, len(row))
         if width == 1 and row and isinstance(row[0], str):
             # A CSV opened with the wrong separator has each line in one cell.

@@ -10,7 +10,7 @@ from pydantic.json_schema import GenerateJsonSchema, JsonSchemaMode, models_json
 from bedrest.messages import results
 from bedrest.messages.inputs import AXES, INPUTS, ConfigMessage
 from bedrest.messages.last_night import LastNight
-from bedrest.messages.limits import MOST_EPOCHS
+from bedrest.messages.limits import MAX_EPOCHS
 from bedrest.messages.raw import HEADER, SAMPLE_BYTES, RawJson
 from bedrest.messages.settings import Settings
 from bedrest.messages.topics import DEVICE_ID_RULE, STATUS
@@ -161,6 +161,6 @@ def _add_settings(config: Json, settings: Json) -> None:
 
 def _add_what_validators_allow(counts: Json) -> None:
     counts["epoch_s"]["enum"] = [seconds for seconds in range(1, 61) if 60 % seconds == 0]
-    series = counts["axis1"] | {"maxItems": MOST_EPOCHS}
+    series = counts["axis1"] | {"maxItems": MAX_EPOCHS}
     for axis in AXES:
         counts[axis] = {"anyOf": [series, *series["items"]["anyOf"]]}

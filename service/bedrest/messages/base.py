@@ -7,7 +7,7 @@ from typing import ClassVar, Self
 from pydantic import BaseModel, ConfigDict, model_validator
 
 from bedrest.messages.explain import quoted
-from bedrest.messages.limits import MOST_EXTRA_FIELDS, too_large
+from bedrest.messages.limits import MAX_EXTRA_FIELDS, too_large
 
 
 class InputMessage(BaseModel):
@@ -38,8 +38,8 @@ class OpenModel(BaseModel):
         """Extra fields are ignored, but ignoring `epoch` for `epoch_s` would be a wrong result."""
         extra = self.__pydantic_extra__
         if extra:
-            if len(extra) > MOST_EXTRA_FIELDS:
-                raise too_large(f"payload: has more than {MOST_EXTRA_FIELDS} unknown fields")
+            if len(extra) > MAX_EXTRA_FIELDS:
+                raise too_large(f"payload: has more than {MAX_EXTRA_FIELDS} unknown fields")
             for name in extra:
                 meant = _nearest_field(type(self), name[:40])
                 if meant and meant not in self.model_fields_set:

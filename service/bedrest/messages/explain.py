@@ -8,7 +8,7 @@ from pydantic_core import ErrorDetails
 from bedrest.errors import RejectedError
 from bedrest.messages.limits import DEEPEST_NESTING, too_large
 
-MOST_FINDINGS = 3
+MAX_FINDINGS = 3
 _short = reprlib.Repr()
 _short.maxstring = _short.maxother = 60
 
@@ -25,9 +25,9 @@ def rejection(error: ValidationError) -> RejectedError:
         if cause.startswith("recursion limit"):
             return too_large(f"payload: is nested more than {DEEPEST_NESTING} deep")
         return RejectedError("malformed_json", f"payload is not valid JSON: {cause}")
-    detail = "; ".join(_describe(finding) for finding in findings[:MOST_FINDINGS])
-    if len(findings) > MOST_FINDINGS:
-        detail += f"; and {len(findings) - MOST_FINDINGS} more"
+    detail = "; ".join(_describe(finding) for finding in findings[:MAX_FINDINGS])
+    if len(findings) > MAX_FINDINGS:
+        detail += f"; and {len(findings) - MAX_FINDINGS} more"
     return RejectedError("invalid_field", detail)
 
 

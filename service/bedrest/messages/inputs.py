@@ -13,7 +13,7 @@ from pydantic import (
 from bedrest.errors import RejectedError
 from bedrest.messages.base import DataMessage, InputMessage
 from bedrest.messages.explain import quoted, rejection
-from bedrest.messages.limits import MOST_EPOCHS, check_length, check_span
+from bedrest.messages.limits import MAX_EPOCHS, check_length, check_span
 from bedrest.messages.posture import PostureMessage
 from bedrest.messages.raw import RawMessage
 from bedrest.messages.settings import Overrides, settings_from
@@ -56,7 +56,7 @@ class CountsMessage(DataMessage):
     @model_validator(mode="after")
     def _equal_lengths(self) -> Self:
         if len(self.axis1) > 1:
-            check_length("axis1", len(self.axis1), MOST_EPOCHS)
+            check_length("axis1", len(self.axis1), MAX_EPOCHS)
             check_span("axis1", self.end - self.start)
         for name, series in (("axis2", self.axis2), ("axis3", self.axis3), ("vm", self.vm)):
             if series is not None and len(series) != len(self.axis1):

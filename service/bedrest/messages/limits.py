@@ -5,16 +5,16 @@ from bedrest.errors import RejectedError
 LARGEST_PAYLOAD = 4 * 2**20
 LARGEST_SMALL_PAYLOAD = 16 * 2**10
 SMALL_KINDS = ("config", "diary", "end")
-MOST_EPOCHS = 100_000
-MOST_SAMPLES = 500_000
-MOST_EVENTS = 50_000
-MOST_EXTRA_FIELDS = 32
+MAX_EPOCHS = 100_000
+MAX_SAMPLES = 500_000
+MAX_EVENTS = 50_000
+MAX_EXTRA_FIELDS = 32
 LONGEST_SPAN_DAYS = 62
 # The JSON parser's own.
 DEEPEST_NESTING = 200
 # Parsed, a number takes many times the room of its text, so they are counted first.
-_MOST_VALUES = {"counts": 4 * MOST_EPOCHS + 1000, "raw": 3 * MOST_SAMPLES + 1000}
-_MOST_BRACKETS = 100_000
+_MAX_VALUES = {"counts": 4 * MAX_EPOCHS + 1000, "raw": 3 * MAX_SAMPLES + 1000}
+_MAX_BRACKETS = 100_000
 
 
 def too_large(detail: str) -> RejectedError:
@@ -29,10 +29,10 @@ def check_size(kind: str, payload: bytes) -> None:
         raise too_large(f"payload: is larger than the limit of {largest} bytes")
     if payload.startswith(b"BRW"):
         return
-    if payload.count(b",") > _MOST_VALUES.get(kind, MOST_SAMPLES):
+    if payload.count(b",") > _MAX_VALUES.get(kind, MAX_SAMPLES):
         raise too_large("payload: has more values than one message may; send it in parts")
-    if payload.count(b"[") + payload.count(b"{") > _MOST_BRACKETS:
-        raise too_large(f"payload: has more than {_MOST_BRACKETS} lists and objects")
+    if payload.count(b"[") + payload.count(b"{") > _MAX_BRACKETS:
+        raise too_large(f"payload: has more than {_MAX_BRACKETS} lists and objects")
 
 
 def check_length(field: str, length: int, most: int) -> None:

@@ -5,7 +5,7 @@ from typing import Annotated, ClassVar, Self
 from pydantic import Field, model_validator
 
 from bedrest.messages.base import DataMessage, OpenModel
-from bedrest.messages.limits import LONGEST_SPAN_DAYS, MOST_EVENTS, check_length, check_span
+from bedrest.messages.limits import LONGEST_SPAN_DAYS, MAX_EVENTS, check_length, check_span
 from bedrest.messages.times import Time
 from bedrest.methods.posture_bouts import Posture
 
@@ -37,7 +37,7 @@ class PostureMessage(DataMessage):
 
     @model_validator(mode="after")
     def _within_limits(self) -> Self:
-        check_length("events", len(self.events), MOST_EVENTS)
+        check_length("events", len(self.events), MAX_EVENTS)
         check_span("events", self.end - self.start)
         return self
 

@@ -11,7 +11,7 @@ from pydantic import ConfigDict, Field, model_validator
 
 from bedrest.errors import RejectedError
 from bedrest.messages.base import DataMessage, TimedMessage
-from bedrest.messages.limits import MOST_SAMPLES, check_length
+from bedrest.messages.limits import MAX_SAMPLES, check_length
 from bedrest.messages.times import EARLIEST, LATEST, Time
 
 MAGIC = b"BRW1"
@@ -65,7 +65,7 @@ class RawMessage(TimedMessage):
         if not LOWEST_HZ <= hz <= HIGHEST_HZ:
             detail = f"hz: must be from {LOWEST_HZ} to {HIGHEST_HZ} (got {hz:g})"
             raise RejectedError("invalid_field", detail)
-        check_length("x", units.shape[1], MOST_SAMPLES)
+        check_length("x", units.shape[1], MAX_SAMPLES)
         _check_unit(units, per_g, hz)
         return cls(start=float(start), hz=float(hz), units=units, per_g=float(per_g))
 

@@ -32,14 +32,14 @@ class Span(NamedTuple):
     closed: bool = False
 
 
-class Calm(NamedTuple):
+class SafeToBuffer(NamedTuple):
     """For so many more steps, as long as none is missing or above the ceiling."""
 
     steps: int
     ceiling: float
 
 
-RESTLESS = Calm(0, 0)
+NO_BUFFERING = SafeToBuffer(0, 0)
 
 
 @cache
@@ -86,6 +86,6 @@ class Method(Stateful[State], ABC, Generic[State, Batch]):
     def finish(self) -> list[Span]:
         """End the recording, and return the rest."""
 
-    def calm(self, label: str) -> Calm:
+    def safe_to_buffer(self, label: str) -> SafeToBuffer:
         """How long it is sure to settle nothing but this label, the last that it settled."""
-        return RESTLESS
+        return NO_BUFFERING

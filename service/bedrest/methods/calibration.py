@@ -14,9 +14,9 @@ STILL_SD_G = 0.013
 FEWEST_WINDOWS = 10
 # Each axis must have been seen beyond this on both sides.
 SPREAD_G = 0.3
-MOST_ROUNDS = 1000
+MAX_ROUNDS = 1000
 # Still windows are pooled by direction, which bounds the memory.
-CELL_G, MOST_CELLS = 0.02, 1000
+CELL_G, MAX_CELLS = 0.02, 1000
 FIRST_FIT_EVERY_MIN, REFIT_EVERY_MIN = 60, 12 * 60
 SETTLED_AFTER_MIN, SETTLED_ERROR_G = 168 * 60, 0.01
 
@@ -42,7 +42,7 @@ def fit_sphere(means: Floats, windows: Floats) -> Fit | None:
     if total < FEWEST_WINDOWS or min(means.max(1).min(), -means.min(1).max()) <= SPREAD_G:
         return None
     offset, scale, weights, loss = np.zeros((3, 1)), np.ones((3, 1)), windows, np.inf
-    for _ in range(MOST_ROUNDS):
+    for _ in range(MAX_ROUNDS):
         current = (means + offset) * scale
         target = current / _norms(current)
         shares = weights / weights.sum()
@@ -106,6 +106,6 @@ class Calibrator(Stateful[CalibratorState]):
         index = int(state.cells.searchsorted(cell))
         if index < len(state.cells) and state.cells[index] == cell:
             state.sums[:, index] += [*mean, 1]
-        elif len(state.cells) < MOST_CELLS:
+        elif len(state.cells) < MAX_CELLS:
             state.cells = np.insert(state.cells, index, cell)
             state.sums = np.insert(state.sums, index, [*mean, 1], axis=1)

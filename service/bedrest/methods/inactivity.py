@@ -39,12 +39,12 @@ class Inactivity(Method[InactivityState, Records]):
     def _merge(
         self, labels: list[Span], scores: list[BlockScore], scorer: BlockScorer
     ) -> list[Span]:
-        state, most_clipped = self.state, scorer.values.clipping_fraction
+        state, max_clipped = self.state, scorer.values.clipping_fraction
         for span in labels:
             if state.labels and state.labels[-1][0] == span.label:
                 state.labels.pop()
             state.labels.append((span.label, span.end))
-        state.blocks += [(s.score >= 2 or s.clipping > most_clipped, s.end) for s in scores]
+        state.blocks += [(s.score >= 2 or s.clipping > max_clipped, s.end) for s in scores]
         spans = []
         while state.labels and state.blocks:
             (label, label_end), (invalid, block_end) = state.labels[0], state.blocks[0]

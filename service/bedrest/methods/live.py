@@ -13,7 +13,7 @@ from bedrest.methods.markov_model import MarkovModel
 
 
 @dataclass(slots=True)
-class LiveState:
+class LiveCountsState:
     minutes: int = 0
     label: str | None = None
     # The minute at which that label began.
@@ -21,14 +21,14 @@ class LiveState:
     log_odds: float = 0
 
 
-class LiveCounts(Stateful[LiveState]):
+class LiveCounts(Stateful[LiveCountsState]):
     """For one recording, whose first minute is present."""
 
     __slots__ = ("choi", "model", "past", "scale")
 
     def __init__(self, model: MarkovModel, scale: float, choi: Choi | None) -> None:
         self.model, self.scale, self.choi = model, scale, choi
-        self.state = LiveState()
+        self.state = LiveCountsState()
         self.past = MarkovFilter(model)
 
     def parts(self) -> Mapping[str, Stateful[Any]]:

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from bedrest.methods.base import NON_WEAR, RESTLESS, WAKE, Calm, Method, Span, Stateful
+from bedrest.methods.base import NO_BUFFERING, NON_WEAR, WAKE, Method, SafeToBuffer, Span, Stateful
 from bedrest.methods.choi import WORN, Choi
 
 Queue = tuple[tuple[str, int], ...]
@@ -57,16 +57,16 @@ class Overlay(Method[OverlayState, MinuteCounts]):
         self._end_rest(spans)
         return spans
 
-    def calm(self, label: str) -> Calm:
+    def safe_to_buffer(self, label: str) -> SafeToBuffer:
         state, choi = self.state, self.choi
         if label == NON_WEAR:
             undisturbed = choi and choi.in_non_wear and choi.state.spike_from is None
-            return Calm(sys.maxsize, 0) if undisturbed else RESTLESS
+            return SafeToBuffer(sys.maxsize, 0) if undisturbed else NO_BUFFERING
         queued = {name for name, _ in state.labels + state.wear}
         if state.released < state.merged or not queued <= {label, WORN}:
-            return RESTLESS
-        steps, ceiling = self.classifier.calm(label)
-        return Calm(min(steps, choi.minutes_to_non_wear - 1) if choi else steps, ceiling)
+            return NO_BUFFERING
+        steps, ceiling = self.classifier.safe_to_buffer(label)
+        return SafeToBuffer(min(steps, choi.minutes_to_non_wear - 1) if choi else steps, ceiling)
 
     def _merge(self, new_labels: list[Span], new_wear: list[Span]) -> list[Span]:
         state = self.state

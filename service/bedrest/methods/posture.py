@@ -176,7 +176,7 @@ class WakingWear(Method[PostureState, Sequence[Event]]):
             steps += bout.steps
             if (
                 bout.still_ms >= values.long_ms
-                or (bout.still_ms >= values.medium_ms and steps <= values.most_steps)
+                or (bout.still_ms >= values.medium_ms and steps <= values.max_steps)
                 or (steps == 0 and values.version == "B")
                 or not values.windows_are_short
             ):

@@ -41,7 +41,7 @@ class PostureValues:
     window_ms: int = 15 * MINUTE_MS
     long_ms: int = 120 * MINUTE_MS
     medium_ms: int = 30 * MINUTE_MS
-    most_steps: int = 20
+    max_steps: int = 20
     closed_gap_ms: int = 15 * MINUTE_MS
 
     @property
@@ -66,7 +66,7 @@ class PostureValues:
             return False
         longest = max(bout.still_ms for bout in window)
         steps = sum(bout.steps for bout in window)
-        if longest >= self.long_ms or (longest >= self.medium_ms and steps <= self.most_steps):
+        if longest >= self.long_ms or (longest >= self.medium_ms and steps <= self.max_steps):
             return True
         return self.version == "B" and steps == 0
 

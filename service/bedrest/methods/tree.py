@@ -12,7 +12,7 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from bedrest.methods.base import BEDREST, RESTLESS, WAKE, Calm, Method, Span
+from bedrest.methods.base import BEDREST, NO_BUFFERING, WAKE, Method, SafeToBuffer, Span
 from bedrest.methods.profiles import Rules, TreeValues
 
 NO_PAIR = -1
@@ -64,21 +64,21 @@ class Tree(Method[TreeState, Sequence[float]]):
             self._add_period(self._start_of_last_candidate(), state.minutes)
         return self._release(state.minutes)
 
-    def calm(self, label: str) -> Calm:
+    def safe_to_buffer(self, label: str) -> SafeToBuffer:
         state, values = self.state, self.values
         to_come = state.block_start + values.block_min - state.minutes
         steps = to_come - 1
         if label == WAKE and (not state.periods or state.periods[-1][1] <= state.released):
             if not state.candidate_open:
-                return Calm(steps, math.inf)
+                return SafeToBuffer(steps, math.inf)
             steps = min(steps, state.mark + values.min_bedrest_min - state.minutes - 1)
         elif not (label == BEDREST and state.candidate_open and state.released >= state.mark):
-            return RESTLESS
+            return NO_BUFFERING
         # An open candidate closes early only with an end pair, in a block that is surely busy.
         if self._end_pair() == NO_PAIR:
-            return Calm(steps, values.end_trigger)
+            return SafeToBuffer(steps, values.end_trigger)
         room = values.threshold * (state.block_present + to_come) - state.block_total
-        return Calm(steps, room / to_come) if room > 0 else RESTLESS
+        return SafeToBuffer(steps, room / to_come) if room > 0 else NO_BUFFERING
 
     def _tally(self, counts: Sequence[float]) -> None:
         state = self.state

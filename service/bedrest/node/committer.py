@@ -2,7 +2,7 @@
 
 import time
 
-from bedrest.node.engine_thread import Worker
+from bedrest.node.engine_thread import EngineThread
 from bedrest.node.metrics import Figures, Metrics
 from bedrest.transport.inbox import Inbox, Intake, Received
 from bedrest.transport.publisher import Publisher
@@ -13,11 +13,16 @@ IDLE_CALL_S = 0.25
 
 class Committer:
     def __init__(
-        self, intake: Intake, inbox: Inbox, worker: Worker, publisher: Publisher, metrics: Metrics
+        self,
+        intake: Intake,
+        inbox: Inbox,
+        engine: EngineThread,
+        publisher: Publisher,
+        metrics: Metrics,
     ) -> None:
         self._intake = intake
         self._inbox = inbox
-        self._worker = worker
+        self._engine = engine
         self._publisher = publisher
         self._metrics = metrics
         self._devices = 0
@@ -26,7 +31,7 @@ class Committer:
     def figures(self) -> Figures:
         return Figures(
             published=self._publisher.published,
-            store_errors=self._worker.store_errors,
+            store_errors=self._engine.store_errors,
             dropped=self._inbox.dropped,
             devices=self._devices,
             waiting=len(self._inbox),
@@ -51,11 +56,11 @@ class Committer:
         position = next((item.position for item in reversed(batch) if item.position), None)
         began = time.perf_counter()
         connected = self._intake.ready.is_set()
-        tally, devices = await self._worker.process(deliveries, position, connected=connected)
-        if tally.accepted or tally.results or tally.rejected:
+        report, devices = await self._engine.process(deliveries, position, connected=connected)
+        if report.accepted or report.results or report.rejected:
             self._publisher.wake()
         if deliveries:
             self._metrics.commit_seconds.observe(time.perf_counter() - began)
-        self._metrics.count(tally)
+        self._metrics.count(report)
         self._devices = devices
-        return tally.more_to_do
+        return report.more_to_do

@@ -10,7 +10,7 @@ from contextlib import ExitStack, asynccontextmanager, contextmanager, nullconte
 from pathlib import Path
 from typing import TypeVar
 
-from bedrest.engine.engine import Delivery, Engine, EngineOptions, Tally
+from bedrest.engine.engine import BatchReport, Delivery, Engine, EngineOptions
 from bedrest.engine.ports import OutboxRow, Store
 from bedrest.errors import BedrestError, RejectedError, StoreError
 from bedrest.node.options import ServiceOptions
@@ -24,7 +24,7 @@ FROZEN_S = 5
 T = TypeVar("T")
 
 
-class Worker:
+class EngineThread:
     """Made on its thread; the coroutines are for the event loop, and wait out a failing store."""
 
     def __init__(self, thread: ThreadPoolExecutor, store: Store, options: EngineOptions) -> None:
@@ -43,20 +43,20 @@ class Worker:
 
     async def process(
         self, deliveries: list[Delivery], position: str | None, *, connected: bool
-    ) -> tuple[Tally, int]:
+    ) -> tuple[BatchReport, int]:
         """Commit a batch. Returns what it held, and the number of devices in memory."""
 
-        def job() -> tuple[Tally, int]:
+        def job() -> tuple[BatchReport, int]:
             now = time.time()
             listening = connected and now - self._listened_at < FROZEN_S
             self._listened_at = -math.inf
             if "store" in self._failing:
                 # A batch with nothing to write would pass for a recovery.
-                self._store.set_fact("retried_at", repr(now))
-            tally = self._engine.process(deliveries, now, position, listening=listening)
+                self._store.set_meta("retried_at", repr(now))
+            report = self._engine.process(deliveries, now, position, listening=listening)
             if connected:
                 self._listened_at = now
-            return tally, self._engine.devices_in_memory
+            return report, self._engine.devices_in_memory
 
         return await self._until_done("store", job)
 
@@ -66,7 +66,9 @@ class Worker:
             self._thread, lambda: self._engine.request(device, kind, payload, time.time())
         )
 
-    async def turn_page(self, done: list[int], after: int, limit: int) -> Sequence[OutboxRow]:
+    async def discard_and_read_outbox(
+        self, done: list[int], after: int, limit: int
+    ) -> Sequence[OutboxRow]:
         """Discard published rows and read the next, in one turn between two commits."""
 
         def job() -> Sequence[OutboxRow]:
@@ -116,8 +118,8 @@ def engine_options(options: ServiceOptions) -> EngineOptions:
         quiet_s=options.quiet_minutes * 60,
         silence_s=options.silence_hours * 3600,
         retention_days=options.retention_days,
-        most_devices=options.max_devices,
-        most_in_memory=options.devices_in_memory,
+        max_devices=options.max_devices,
+        max_in_memory=options.devices_in_memory,
         home_assistant=options.home_assistant == "on",
     )
 
@@ -130,13 +132,15 @@ def store_of(options: ServiceOptions, *, read_only: bool = False) -> Store:
 
 
 @asynccontextmanager
-async def open_worker(options: ServiceOptions) -> AsyncIterator[Worker]:
+async def open_engine_thread(options: ServiceOptions) -> AsyncIterator[EngineThread]:
     keeps_files = not (options.store and options.broker)
     folder = sole_use_of(options.data) if keeps_files else nullcontext()
-    with folder, ThreadPoolExecutor(1, "bedrest-worker") as thread:
+    with folder, ThreadPoolExecutor(1, "bedrest-engine") as thread:
         store = await on_thread(thread, lambda: store_of(options))
         try:
-            yield await on_thread(thread, lambda: Worker(thread, store, engine_options(options)))
+            yield await on_thread(
+                thread, lambda: EngineThread(thread, store, engine_options(options))
+            )
         finally:
             await on_thread(thread, store.close)
 

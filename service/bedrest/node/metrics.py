@@ -7,7 +7,7 @@ from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Proc
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from bedrest.engine.engine import Tally
+from bedrest.engine.engine import BatchReport
 
 COMMIT_BUCKETS_S = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10)
 
@@ -44,17 +44,17 @@ class Metrics:
             registry=registry,
         )
 
-    def count(self, tally: Tally) -> None:
+    def count(self, report: BatchReport) -> None:
         for counter, counts in (
-            (self._accepted, tally.accepted),
-            (self._rejected, tally.rejected),
-            (self._results, tally.results),
+            (self._accepted, report.accepted),
+            (self._rejected, report.rejected),
+            (self._results, report.results),
         ):
             for label, count in counts.items():
                 counter.labels(label).inc(count)
-        self._revisions.inc(tally.revisions)
-        self._deferred.inc(tally.deferred)
-        self._silenced.inc(tally.silenced)
+        self._revisions.inc(report.revisions)
+        self._deferred.inc(report.deferred)
+        self._silenced.inc(report.silenced)
 
     def watch(self, checks: Callable[[], dict[str, bool]], figures: Callable[[], Figures]) -> None:
         class Live(Collector):

@@ -11,7 +11,7 @@ from typing import Any
 from bedrest.errors import BedrestError, RejectedError
 from bedrest.node.committer import Committer
 from bedrest.node.credentials import broker_login, check_access
-from bedrest.node.engine_thread import Worker, open_worker
+from bedrest.node.engine_thread import EngineThread, open_engine_thread
 from bedrest.node.http import start_http
 from bedrest.node.metrics import Metrics
 from bedrest.node.options import ServiceOptions
@@ -35,7 +35,9 @@ async def run_service(options: ServiceOptions) -> AsyncIterator["RunningService"
     """
     check_access(options)
     async with AsyncExitStack() as stack:
-        service = RunningService(options, await stack.enter_async_context(open_worker(options)))
+        service = RunningService(
+            options, await stack.enter_async_context(open_engine_thread(options))
+        )
         await service._start(stack)
         yield service
     if service._tasks.has_failed:
@@ -47,14 +49,14 @@ class RunningService:
     """Where devices and subscribers connect. `str()` gives its URL."""
     http_url: str
 
-    def __init__(self, options: ServiceOptions, worker: Worker) -> None:
+    def __init__(self, options: ServiceOptions, engine: EngineThread) -> None:
         self.options = options
-        self._worker = worker
+        self._engine = engine
         self._embedded = None if options.broker else _embedded_broker(options)
         self._login = self._embedded.login if self._embedded else broker_login(options)
         # Whoever knows a client id can take its connection over. The embedded broker keeps no
         # session for the service, so there the id can be a new secret at every start.
-        self._identity = secrets.token_hex(16) if self._embedded else worker.instance_id
+        self._identity = secrets.token_hex(16) if self._embedded else engine.instance_id
         self._inbox = Inbox()
         self._metrics = Metrics()
         self._publisher: Publisher | None = None
@@ -84,12 +86,15 @@ class RunningService:
         intake = await self._open_intake(stack)
         log.info("HTTP on %s, MQTT on %s", self.http_url, self.broker)
         publisher = self._publisher = Publisher(
-            self._connector("out"), self._worker.turn_page, options.prefix, intake.ready
+            self._connector("out"),
+            self._engine.discard_and_read_outbox,
+            options.prefix,
+            intake.ready,
         )
-        committer = Committer(intake, self._inbox, self._worker, publisher, metrics)
+        committer = Committer(intake, self._inbox, self._engine, publisher, metrics)
         self._checks_of_parts = lambda: {
             "intake": intake.ready.is_set() and not self._inbox.closed,
-            "store": self._worker.store_works and not self._tasks.has_failed,
+            "store": self._engine.store_works and not self._tasks.has_failed,
             "publisher": publisher.ready.is_set(),
         }
         metrics.watch(self.checks, lambda: committer.figures)
@@ -101,13 +106,13 @@ class RunningService:
         await self._tasks.wait_for(publisher.ready)
 
     async def _request(self, device: str, kind: str, payload: bytes) -> list[RejectedError]:
-        refused = await self._worker.request(device, kind, payload)
+        refused = await self._engine.request(device, kind, payload)
         if self._publisher:
             self._publisher.wake()
         return refused
 
     async def _open_intake(self, stack: AsyncExitStack) -> Intake:
-        options, position = self.options, self._worker.first_position
+        options, position = self.options, self._engine.first_position
         if not (embedded := self._embedded):
             self.broker = BrokerAddress.parse(options.broker or "")
             return MqttIntake(self._connector("in"), self._inbox, options.prefix, position)

@@ -21,7 +21,7 @@ from bedrest.methods.base import NO_DATA
 from bedrest.offline import ended_recording
 from bedrest.pipeline.catalog import COUNT_METHODS
 from bedrest.pipeline.counts.minutes import MinuteSummer, filled
-from bedrest.pipeline.counts.run import Counts
+from bedrest.pipeline.counts.run import CountRun
 from bedrest.pipeline.raw.run import EpochRun
 
 # The methods that do not run on counts, and their label for rest.
@@ -112,14 +112,14 @@ def _midnight(moment: float, zone: ZoneInfo) -> datetime:
     return datetime.fromtimestamp(moment, zone).replace(hour=0, minute=0, second=0, microsecond=0)
 
 
-def _stored_counts(store: Store, device: str, settings: Settings) -> Iterator[Counts]:
+def _stored_counts(store: Store, device: str, settings: Settings) -> Iterator[CountRun]:
     for row in store.inputs(device, "counts", -math.inf):
-        yield Counts.decode(row.start, row.end, row.payload)
+        yield CountRun.decode(row.start, row.end, row.payload)
     for row in store.inputs(device, "raw", -math.inf):
         yield EpochRun.decode(row.start, row.payload).counts(settings.vertical_axis)
 
 
-def _summed(epochs: Iterable[Counts], settings: Settings) -> Floats:
+def _summed(epochs: Iterable[CountRun], settings: Settings) -> Floats:
     summer, fewest_s = MinuteSummer(), settings.min_minute_s
     summed = [minutes for counts in epochs for minutes in summer.sum_up(counts, fewest_s)]
     rows = []

@@ -11,7 +11,7 @@ from bedrest.methods.markov_model import MarkovModel
 from bedrest.research.hidden_states import Example
 
 RIDGE = 1e-4
-MOST_STEPS, SETTLED = 100, 1e-8
+MAX_STEPS, SETTLED = 100, 1e-8
 
 
 def fit_weights(model: MarkovModel, examples: Sequence[Example]) -> tuple[Floats, Floats]:
@@ -32,7 +32,7 @@ def fit_weights(model: MarkovModel, examples: Sequence[Example]) -> tuple[Floats
 def _regress(rows: Floats, in_bed: Floats, shares: Floats) -> Floats:
     """By Newton's method."""
     weights = np.zeros(rows.shape[1])
-    for _ in range(MOST_STEPS):
+    for _ in range(MAX_STEPS):
         chance = (1 + np.tanh(rows @ weights / 2)) / 2
         slope = rows.T @ (shares * (in_bed - chance)) - RIDGE * weights
         curvature = (rows.T * (shares * chance * (1 - chance))) @ rows

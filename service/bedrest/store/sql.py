@@ -38,16 +38,16 @@ class SqlStore(ABC):
         """Write out any of a device's rows for the table `inputs` that are still buffered."""
 
     def instance_id(self) -> str:
-        return str(self.fact("instance_id"))
+        return str(self.meta("instance_id"))
 
     def position(self) -> str | None:
-        return self.fact("position")
+        return self.meta("position")
 
-    def fact(self, name: str) -> str | None:
+    def meta(self, name: str) -> str | None:
         value: str | None = self._value("SELECT value FROM facts WHERE name = ?", name)
         return value
 
-    def set_fact(self, name: str, value: str) -> None:
+    def set_meta(self, name: str, value: str) -> None:
         self._write(upsert("facts", "name", "value"), name, value)
 
     def device(self, device: str) -> bytes | None:

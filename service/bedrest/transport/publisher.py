@@ -13,7 +13,7 @@ from bedrest.transport.retry import keep_running
 
 PAGE_ROWS = 2000
 
-TurnPage = Callable[[list[int], int, int], Awaitable[Sequence[OutboxRow]]]
+DiscardAndRead = Callable[[list[int], int, int], Awaitable[Sequence[OutboxRow]]]
 """Discards the rows with the given ids, then reads the outbox after an id, up to a limit."""
 
 
@@ -23,14 +23,14 @@ class Publisher:
     def __init__(
         self,
         connect: Callable[..., Awaitable[MqttConnection]],
-        turn_page: TurnPage,
+        discard_and_read_outbox: DiscardAndRead,
         prefix: str,
         intake_ready: asyncio.Event,
     ) -> None:
         self.ready = asyncio.Event()
         self.published = 0
         self._connect = connect
-        self._turn_page = turn_page
+        self._discard_and_read = discard_and_read_outbox
         self._prefix = prefix
         self._status = f"{prefix}/{STATUS}"
         self._intake_ready = intake_ready
@@ -73,7 +73,7 @@ class Publisher:
             self._news.clear()
             connection.check()
             done = self._acknowledged.copy()
-            rows = await self._turn_page(done, after, PAGE_ROWS)
+            rows = await self._discard_and_read(done, after, PAGE_ROWS)
             del self._acknowledged[: len(done)]
             for row in rows:
                 await connection.publish(

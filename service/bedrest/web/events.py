@@ -17,7 +17,7 @@ KEEPALIVE_S = 15
 # A client that takes nothing for so long is dropped. It can resume where it left off.
 STALLED_S = 60
 PAGE = 200
-MOST_CLIENTS = 1000
+MAX_CLIENTS = 1000
 HEADERS = {
     "Content-Type": "text/event-stream",
     "Cache-Control": "no-store",
@@ -39,8 +39,8 @@ class EventStreams:
         resume = request.headers.get("Last-Event-ID", "")
         if not re.fullmatch(r"\d{0,18}", resume, re.ASCII):
             raise ProblemError(400, "Last-Event-ID: must be the id of an event")
-        if self._clients >= MOST_CLIENTS:
-            raise ProblemError(503, f"{MOST_CLIENTS} event streams are open already")
+        if self._clients >= MAX_CLIENTS:
+            raise ProblemError(503, f"{MAX_CLIENTS} event streams are open already")
         response = web.StreamResponse(headers=HEADERS)
         self._clients += 1
         try:

@@ -30,7 +30,7 @@ from bedrest.web.weekly import weekly
 
 T = TypeVar("T")
 AnySummary = results.BedrestSummary | results.NightSummary | results.PostureSummary
-USUAL_ACTIVITY_DAYS, MOST_ACTIVITY_DAYS = 7, 32
+USUAL_ACTIVITY_DAYS, MAX_ACTIVITY_DAYS = 7, 32
 FHIR_JSON = "application/fhir+json"
 
 
@@ -204,8 +204,8 @@ class Api:
                 end = max(view.latest or 0, start)
             if start == -math.inf:
                 start = end - USUAL_ACTIVITY_DAYS * DAY_S
-            if end - start > MOST_ACTIVITY_DAYS * DAY_S:
-                raise ProblemError(400, f"from, to: may be {MOST_ACTIVITY_DAYS} days apart at most")
+            if end - start > MAX_ACTIVITY_DAYS * DAY_S:
+                raise ProblemError(400, f"from, to: may be {MAX_ACTIVITY_DAYS} days apart at most")
             return activity_of(
                 view.store, view.name, view.record.streams, view.settings, start, end
             )

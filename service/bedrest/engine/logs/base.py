@@ -13,7 +13,7 @@ from typing import Any, ClassVar, Generic
 
 from bedrest.engine.logs.snapshots import decode_snapshot, encode_snapshot
 from bedrest.engine.ports import Row, Store
-from bedrest.engine.record import THE_BEGINNING, StreamRecord
+from bedrest.engine.record import THE_BEGINNING, LogRecord
 from bedrest.errors import RejectedError
 from bedrest.pipeline.base import D, Diary, Pipeline, no_diary
 from bedrest.pipeline.schedule import Schedule
@@ -26,7 +26,7 @@ SNAPSHOT_EVERY_S = 3 * 3600
 KEPT_EVERY_S = 12 * 3600
 
 
-class Stream(ABC, Generic[D]):
+class InputLog(ABC, Generic[D]):
     """Each verb appends what it finalizes to `out`."""
 
     __slots__ = (
@@ -45,7 +45,7 @@ class Stream(ABC, Generic[D]):
     pipeline: Pipeline[D]
 
     def __init__(
-        self, store: Store, device: str, record: StreamRecord, schedule: Schedule, *, live: bool
+        self, store: Store, device: str, record: LogRecord, schedule: Schedule, *, live: bool
     ) -> None:
         self.live = live
         self.store, self.device, self.record, self.schedule = store, device, record, schedule
@@ -83,7 +83,7 @@ class Stream(ABC, Generic[D]):
                 self.pipeline.advance(data.end, out)
         return conflicts
 
-    def erase(self, start: float, end: float) -> None:
+    def remove_span(self, start: float, end: float) -> None:
         runs = list(self.stored(start, end))
         if runs:
             self.store.drop_inputs(self.device, self.kind, start, runs[-1].end)

@@ -2,18 +2,18 @@
 
 import math
 
-from bedrest.engine.logs.base import Stream
+from bedrest.engine.logs.base import InputLog
 from bedrest.engine.ports import Row
 from bedrest.errors import RejectedError
 from bedrest.messages.inputs import CountsMessage
 from bedrest.messages.one_minute import OneMinute
 from bedrest.pipeline.counts.minutes import norm
 from bedrest.pipeline.counts.pipeline import CountPipeline
-from bedrest.pipeline.counts.run import Counts, encode_values
+from bedrest.pipeline.counts.run import CountRun, encode_values
 from bedrest.pipeline.segments import Finalized
 
 
-class CountStream(Stream[Counts]):
+class CountLog(InputLog[CountRun]):
     __slots__ = ()
 
     kind = CountsMessage.kind
@@ -22,7 +22,7 @@ class CountStream(Stream[Counts]):
     def receive(
         self, message: CountsMessage, horizon: float, out: list[Finalized]
     ) -> list[RejectedError]:
-        return self.add(Counts.from_message(message).split(horizon)[1], out)
+        return self.add(CountRun.from_message(message).split(horizon)[1], out)
 
     def take_next_minute(self, minute: OneMinute, out: list[Finalized]) -> str | None:
         """What `receive` does, in far fewer steps, for the minute that is due next.

@@ -2,18 +2,18 @@
 
 from typing import Any
 
-from bedrest.engine.logs.base import Stream
-from bedrest.engine.logs.counts import CountStream
-from bedrest.engine.logs.posture import PostureStream
+from bedrest.engine.logs.base import InputLog
+from bedrest.engine.logs.counts import CountLog
+from bedrest.engine.logs.posture import PostureLog
 
 # These feed the same methods, so a device sends one or the other.
-RIVALS = {"counts": "raw", "raw": "counts"}
+EXCLUSIVE_WITH = {"counts": "raw", "raw": "counts"}
 
 
-def stream_type(kind: str) -> type[Stream[Any]]:
+def log_type(kind: str) -> type[InputLog[Any]]:
     if kind == "raw":
         # scipy takes a second and 70 MB to load, which a fleet without raw devices is spared.
-        from bedrest.engine.logs.raw import RawStream
+        from bedrest.engine.logs.raw import RawLog
 
-        return RawStream
-    return CountStream if kind == "counts" else PostureStream
+        return RawLog
+    return CountLog if kind == "counts" else PostureLog

@@ -16,7 +16,7 @@ from bedrest.pipeline.raw.reduce.sample_buffer import DRIFT_S
 from bedrest.pipeline.raw.run import EpochRun
 
 if TYPE_CHECKING:
-    from bedrest.engine.logs.raw import RawStream
+    from bedrest.engine.logs.raw import RawLog
 
 LATE_PACKETS = "raw-late"
 PIECE_S = 60
@@ -24,13 +24,13 @@ PIECE_S = 60
 NEAR_S = 60
 
 
-class Backlog:
+class LatePackets:
     """Late packets are kept, so that those that come later still can join up with them."""
 
-    __slots__ = ("stream",)
+    __slots__ = ("log",)
 
-    def __init__(self, stream: "RawStream") -> None:
-        self.stream = stream
+    def __init__(self, log: "RawLog") -> None:
+        self.log = log
 
     def take(self, packet: Packet) -> RejectedError | None:
         """Keep what fills a gap. Returns an error if it contradicts samples already taken."""
@@ -40,7 +40,7 @@ class Backlog:
             piece = packet.part(first, first + size)
             known = self._in_order_epochs(piece.start, piece.end)
             contradicts |= any(_contradicts(piece, run) for run in known)
-            until = min(piece.end, self.stream.reducer.frontier)
+            until = min(piece.end, self.log.reducer.frontier)
             covered = sum(
                 max(min(run.end, until) - max(run.start, piece.start), 0) for run in known
             )
@@ -56,50 +56,50 @@ class Backlog:
 
     def reduce(self) -> None:
         """Turn the packets kept since the last call into epochs, wherever none came in order."""
-        stream = self.stream
-        if stream.record.backlog is None:
+        log = self.log
+        if log.record.backlog is None:
             return
-        (start, end), stream.record.backlog = stream.record.backlog, None
-        start, end = start - NEAR_S, min(end + NEAR_S, stream.reducer.frontier)
+        (start, end), log.record.backlog = log.record.backlog, None
+        start, end = start - NEAR_S, min(end + NEAR_S, log.reducer.frontier)
         reducer = Reducer()
-        reducer.calibrator.state.fit = stream.reducer.calibrator.state.fit
-        rows = stream.store.inputs(stream.device, LATE_PACKETS, start - NEAR_S)
+        reducer.calibrator.state.fit = log.reducer.calibrator.state.fit
+        rows = log.store.inputs(log.device, LATE_PACKETS, start - NEAR_S)
         for row in takewhile(lambda row: row.end <= end + NEAR_S + PIECE_S, rows):
-            self._fill(reducer.feed(Packet.decode(row.payload), stream).epochs, start, end)
-        self._fill(reducer.tail(stream), start, end)
+            self._fill(reducer.feed(Packet.decode(row.payload), log).epochs, start, end)
+        self._fill(reducer.tail(log), start, end)
 
     def _fill(self, runs: list[EpochRun], start: float, end: float) -> None:
-        stream = self.stream
+        log = self.log
         for run in runs:
             near = run.split(start)[1]
             near = near and near.split(end)[0]
             for part in near.unseen(self._in_order_epochs(near.start, near.end))[0] if near else ():
                 part.records["flags"] |= LATE
-                stream.erase(part.start, part.end)
-                stream.add(part, [])
+                log.remove_span(part.start, part.end)
+                log.add(part, [])
 
     def _keep(self, piece: Packet) -> None:
-        stream, store = self.stream, self.stream.store
+        log, store = self.log, self.log.store
         just_before = math.nextafter(piece.end, -math.inf)
-        twin = next(store.inputs(stream.device, LATE_PACKETS, just_before), None)
+        twin = next(store.inputs(log.device, LATE_PACKETS, just_before), None)
         if twin is not None and twin.end == piece.end:
             if twin.start <= piece.start:
                 return
-            store.drop_inputs(stream.device, LATE_PACKETS, just_before, piece.end)
-        store.add_input(stream.device, LATE_PACKETS, Row(piece.start, piece.end, piece.encode()))
-        start, end = stream.record.backlog or (piece.start, piece.end)
-        stream.record.backlog = (min(start, piece.start), max(end, piece.end))
-        stream.mark_stale(piece.start - NEAR_S)
+            store.drop_inputs(log.device, LATE_PACKETS, just_before, piece.end)
+        store.add_input(log.device, LATE_PACKETS, Row(piece.start, piece.end, piece.encode()))
+        start, end = log.record.backlog or (piece.start, piece.end)
+        log.record.backlog = (min(start, piece.start), max(end, piece.end))
+        log.mark_stale(piece.start - NEAR_S)
 
     def _in_order_epochs(self, start: float, end: float) -> list[EpochRun]:
         return [
             part
-            for run in self.stream.stored(start, end)
+            for run in self.log.stored(start, end)
             for part in run.where(run.records["flags"] & (FILLED | LATE) == 0)
         ]
 
     def _contradicts_buffer(self, packet: Packet) -> bool:
-        line, last = self.stream.reducer.state.line, packet.part(len(packet) - 1, len(packet))
+        line, last = self.log.reducer.state.line, packet.part(len(packet) - 1, len(packet))
         return line is not None and line.holds(last.in_g(), last.start, within_s=1) is False
 
 

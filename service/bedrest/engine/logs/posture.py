@@ -1,6 +1,6 @@
 """The log of a device's posture events."""
 
-from bedrest.engine.logs.base import Stream
+from bedrest.engine.logs.base import InputLog
 from bedrest.errors import RejectedError
 from bedrest.messages.posture import PostureMessage
 from bedrest.pipeline.posture.pipeline import PosturePipeline
@@ -8,7 +8,7 @@ from bedrest.pipeline.posture.run import LoggedEvent
 from bedrest.pipeline.segments import Finalized
 
 
-class PostureStream(Stream[LoggedEvent]):
+class PostureLog(InputLog[LoggedEvent]):
     __slots__ = ()
 
     kind = PostureMessage.kind

@@ -3,12 +3,12 @@
 import math
 from collections.abc import Iterator
 
-from bedrest.engine.logs.base import ENDS, Stream
+from bedrest.engine.logs.base import ENDS, InputLog
 from bedrest.engine.logs.diary import StoredDiary
-from bedrest.engine.logs.late_packets import LATE_PACKETS, NEAR_S, Backlog
+from bedrest.engine.logs.late_packets import LATE_PACKETS, NEAR_S, LatePackets
 from bedrest.engine.logs.snapshots import decode_snapshot, encode_snapshot
 from bedrest.engine.ports import Row, Store
-from bedrest.engine.record import StreamRecord
+from bedrest.engine.record import LogRecord
 from bedrest.errors import RejectedError
 from bedrest.messages.raw import RawMessage
 from bedrest.messages.settings import Settings
@@ -22,10 +22,10 @@ from bedrest.pipeline.segments import Finalized
 
 # Packets since the reducer's snapshot, numbered as they came.
 PACKETS = "raw-packets"
-MOST_PACKETS, MOST_PACKET_BYTES = 600, 400_000
+MAX_PACKETS, MAX_PACKET_BYTES = 600, 400_000
 
 
-class RawStream(Stream[EpochRun]):
+class RawLog(InputLog[EpochRun]):
     """A stream of epochs, with the reducer in front of it.
 
     An `end` does not stop the reducer, since packets from before it may still come. The epochs
@@ -38,7 +38,7 @@ class RawStream(Stream[EpochRun]):
     pipeline_type = RawPipeline
 
     def __init__(
-        self, store: Store, device: str, record: StreamRecord, schedule: Schedule, *, live: bool
+        self, store: Store, device: str, record: LogRecord, schedule: Schedule, *, live: bool
     ) -> None:
         super().__init__(store, device, record, schedule, live=live)
         self.reducer = Reducer()
@@ -79,7 +79,7 @@ class RawStream(Stream[EpochRun]):
         self.latest = max(self.latest, packet.end)
         for run in reduced.epochs:
             self.add(run, out)
-        return [error for late in reduced.late if (error := Backlog(self).take(late))]
+        return [error for late in reduced.late if (error := LatePackets(self).take(late))]
 
     def end(self, at: float, out: list[Finalized]) -> None:
         self._snapshot_reducer()
@@ -96,7 +96,7 @@ class RawStream(Stream[EpochRun]):
             self._take_back_tail()
 
     def revise(self, out: list[Finalized]) -> None:
-        Backlog(self).reduce()
+        LatePackets(self).reduce()
         self._add_tail(out)
         super().revise(out)
 
@@ -133,7 +133,7 @@ class RawStream(Stream[EpochRun]):
     def _take_back_tail(self) -> None:
         record = self.record
         if record.tail_from is not None:
-            self.erase(record.tail_from, math.inf)
+            self.remove_span(record.tail_from, math.inf)
             record.tail_from = None
         elif record.ends_at is not None and record.ends_at > self.reducer.frontier:
             self.mark_stale(record.ends_at)
@@ -141,7 +141,7 @@ class RawStream(Stream[EpochRun]):
     def _log(self, packet: Packet) -> None:
         self.logged += 1
         self.logged_bytes += packet.units.nbytes
-        if self.logged > MOST_PACKETS or self.logged_bytes > MOST_PACKET_BYTES:
+        if self.logged > MAX_PACKETS or self.logged_bytes > MAX_PACKET_BYTES:
             self._snapshot_reducer()
         else:
             self.store.add_input(

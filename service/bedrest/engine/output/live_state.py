@@ -1,7 +1,7 @@
 """Publishes a device's live state when its label changes, and alerts once an episode."""
 
 from bedrest.engine.output.results import Publication
-from bedrest.engine.record import WatchRecord
+from bedrest.engine.record import LiveRecord
 from bedrest.messages.results import Alert, AlertKind, State
 from bedrest.messages.settings import Overrides, Settings, settings_from
 from bedrest.messages.times import format_time
@@ -10,23 +10,23 @@ from bedrest.pipeline.base import Estimate
 from bedrest.pipeline.catalog import state_settings
 
 # These settings shape no segment or summary. They take effect at once, and revise nothing.
-WATCH_SETTINGS = ("live_state", "alert_bedrest_min", "alert_non_wear_min", "alert_silence_min")
+LIVE_SETTINGS = ("live_state", "alert_bedrest_min", "alert_non_wear_min", "alert_silence_min")
 # Data that lags the clock by more is a backlog or a replay, and raises no alert.
 FRESH_S = 3600
 
 
 def split_settings(overrides: Overrides) -> tuple[Overrides, Overrides]:
     """Those that shape results, and those of the watch."""
-    watch = {key: value for key, value in overrides.items() if key in WATCH_SETTINGS}
+    watch = {key: value for key, value in overrides.items() if key in LIVE_SETTINGS}
     return {key: value for key, value in overrides.items() if key not in watch}, watch
 
 
-class Watch:
+class LiveState:
     """`shaping` are the device's other settings, as of its latest datum."""
 
     __slots__ = ("record", "settings")
 
-    def __init__(self, record: WatchRecord) -> None:
+    def __init__(self, record: LiveRecord) -> None:
         self.record, self.settings = record, settings_from(record.settings)
         # Equal, but shared between devices.
         record.settings = self.settings.overrides

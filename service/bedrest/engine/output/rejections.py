@@ -6,7 +6,7 @@ from bedrest.messages.results import Rejected
 
 LONGEST_TOPIC = 256
 LONGEST_PAYLOAD_KEPT = 4096
-MOST_KEPT = 10_000
+MAX_KEPT = 10_000
 
 
 def reject(
@@ -18,4 +18,4 @@ def reject(
     store.enqueue(f"out/{device}/rejected", message)
     store.log_event(device, "rejected", message)
     kept = KeptRejection(now, device, message, payload[:LONGEST_PAYLOAD_KEPT], len(payload))
-    store.keep_rejection(kept, MOST_KEPT)
+    store.keep_rejection(kept, MAX_KEPT)

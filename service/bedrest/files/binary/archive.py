@@ -10,7 +10,7 @@ from typing import IO, NamedTuple
 from bedrest.files.text_source import DamagedFileError
 
 LARGEST_MEMBER = 16 * 2**30
-MOST_MEMBERS = 32
+MAX_MEMBERS = 32
 PIECE_BYTES = 2**16
 # The mark, flags, method, checksum, stored size, and lengths of the name and the extra field.
 _LOCAL_HEADER = struct.Struct("<4s2xHH4xII4xHH")
@@ -35,7 +35,7 @@ def members(path: Path) -> dict[str, Member]:
 def _salvaged(path: Path) -> dict[str, Member]:
     found, offset = {}, 0
     with path.open("rb") as stream:
-        for _ in range(MOST_MEMBERS):
+        for _ in range(MAX_MEMBERS):
             try:
                 name, method, size = _enter(stream, offset)
                 found[name] = Member(offset)

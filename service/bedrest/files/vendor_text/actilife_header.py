@@ -22,7 +22,7 @@ from bedrest.files.recording import DateOrder, Report
 from bedrest.files.vendor_text.cells import Line, field, words
 from bedrest.messages.explain import quoted
 
-MOST_LINES = 40
+MAX_LINES = 40
 # A spreadsheet takes a line that begins with dashes for a formula, and may save the error.
 _HEADER_LINE = re.compile(
     r"[= ]*-{5}[- ]*$|#name|.*file created by"
@@ -39,7 +39,7 @@ class Header:
 
     @classmethod
     def among(cls, top: list[Line]) -> Self | None:
-        lines = [line for line in top[:MOST_LINES] if _HEADER_LINE.match(words(line[1]))]
+        lines = [line for line in top[:MAX_LINES] if _HEADER_LINE.match(words(line[1]))]
         labelled = field(lines, _EPOCH) is not None and field(lines, "start date") is not None
         if not labelled and field(lines, _TITLE) is None:
             return None

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from bedrest.methods.base import Stateful
-from bedrest.pipeline.counts.run import Axes, Counts, Series
+from bedrest.pipeline.counts.run import Axes, CountRun, Series
 
 
 class Minutes(NamedTuple):
@@ -38,14 +38,14 @@ class MinuteSummer(Stateful[SummerState]):
     def __init__(self) -> None:
         self.state = SummerState()
 
-    def sum_up(self, counts: Counts, fewest_s: int) -> list[Minutes]:
+    def sum_up(self, counts: CountRun, fewest_s: int) -> list[Minutes]:
         done = self.close_before(counts.start, fewest_s)
         if counts.epoch_s == 60:
             done.append(_minutes(counts.start, counts.axes))
             return done
         first = counts.start // 60 * 60
         totals = []
-        rest: Counts | None = counts
+        rest: CountRun | None = counts
         while rest:
             minute = self.state.open = self.state.open or OpenMinute(rest.start // 60 * 60)
             within, rest = rest.split(minute.start + 60)
@@ -68,7 +68,7 @@ class MinuteSummer(Stateful[SummerState]):
         return [_minutes(minute.start, axes, minute.approximate)]
 
 
-def _add(minute: OpenMinute, counts: Counts) -> None:
+def _add(minute: OpenMinute, counts: CountRun) -> None:
     minute.approximate = counts.approximate
     for axis, series in enumerate(counts.axes):
         for count in series or ():

@@ -9,7 +9,7 @@ from bedrest.pipeline.base import D, Estimate, Pipeline, Track
 from bedrest.pipeline.catalog import COUNT_METHODS, methods_for
 from bedrest.pipeline.counts.live import LiveTrack
 from bedrest.pipeline.counts.minutes import Minutes, MinuteSummer
-from bedrest.pipeline.counts.run import Counts
+from bedrest.pipeline.counts.run import CountRun
 from bedrest.pipeline.counts.track import CountTrack
 from bedrest.pipeline.segments import Finalized
 
@@ -42,7 +42,7 @@ class CountTracks(MinuteSummer):
             if name in COUNT_METHODS
         )
 
-    def feed(self, counts: Counts, settings: Settings, out: list[Finalized]) -> None:
+    def feed(self, counts: CountRun, settings: Settings, out: list[Finalized]) -> None:
         self._feed_minutes(self.sum_up(counts, settings.min_minute_s), out)
 
     def advance(self, time: float, settings: Settings, out: list[Finalized]) -> None:
@@ -79,12 +79,12 @@ class PipelineOnCounts(Pipeline[D]):
             self.counts.live.end_recording()
 
 
-class CountPipeline(PipelineOnCounts[Counts]):
+class CountPipeline(PipelineOnCounts[CountRun]):
     __slots__ = ()
 
     @staticmethod
-    def decode(start: float, end: float, payload: bytes) -> Counts:
-        return Counts.decode(start, end, payload)
+    def decode(start: float, end: float, payload: bytes) -> CountRun:
+        return CountRun.decode(start, end, payload)
 
     def tracks(self) -> Mapping[str, Track]:
         return self.counts.by_method()
@@ -97,5 +97,5 @@ class CountPipeline(PipelineOnCounts[Counts]):
             self.device, settings, methods_for("counts", settings), from_raw=False
         )
 
-    def _feed(self, data: Counts, out: list[Finalized]) -> None:
+    def _feed(self, data: CountRun, out: list[Finalized]) -> None:
         self.counts.feed(data, self.settings, out)

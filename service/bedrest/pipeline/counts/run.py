@@ -41,7 +41,7 @@ def _layout(length: int, code: str) -> struct.Struct:
 
 
 @dataclass(slots=True)
-class Counts:
+class CountRun:
     start: int
     end: int
     epoch_s: int

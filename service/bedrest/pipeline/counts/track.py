@@ -10,7 +10,7 @@ from itertools import groupby
 from typing import Any
 
 from bedrest.messages.settings import Settings
-from bedrest.methods.base import RESTLESS, WAKE, Snapshot, Span, Stateful
+from bedrest.methods.base import NO_BUFFERING, WAKE, Snapshot, Span, Stateful
 from bedrest.methods.overlay import MinuteCounts
 from bedrest.pipeline.catalog import COUNT_METHODS
 from bedrest.pipeline.counts.days import BedrestDays, DayTally
@@ -21,7 +21,7 @@ from bedrest.pipeline.days import Day
 from bedrest.pipeline.segments import Finalized, Segmenter, finalized_segment
 from bedrest.pipeline.summaries import SETTINGS_CHANGED
 
-MOST_HELD = 30
+MAX_HELD = 30
 _COUNT = struct.Struct("d")
 # Eight of these are a NaN.
 _UNKNOWN = b"\xff"
@@ -64,7 +64,7 @@ class CountTrack(Stateful[TrackState]):
         # Axis 1 and vector magnitude of each held minute, how many more may be held, and up to
         # what count.
         self.held = self.held_vm = b""
-        self.room, self.ceiling = RESTLESS
+        self.room, self.ceiling = NO_BUFFERING
         self.segmenter = Segmenter()
         self.days = BedrestDays()
         self.configure(settings)
@@ -92,9 +92,9 @@ class CountTrack(Stateful[TrackState]):
         self._feed_held(end, out)
         label, tallies = self.segmenter.state.label or WAKE, self.days.state.tallies
         if len(tallies) == 1:
-            steps, self.ceiling = self.method.calm(label)
+            steps, self.ceiling = self.method.safe_to_buffer(label)
             in_day = (tallies[0].day.end - end) // 60 - 1
-            self.room = min(steps, in_day, MOST_HELD)
+            self.room = min(steps, in_day, MAX_HELD)
 
     def feed(self, minutes: Minutes, out: list[Finalized]) -> None:
         self._release()

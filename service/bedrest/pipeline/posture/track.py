@@ -31,7 +31,7 @@ def build_waking_wear(settings: Settings) -> WakingWear:
         window_ms=settings.growth_window_min * MINUTE_MS,
         long_ms=settings.growth_long_min * MINUTE_MS,
         medium_ms=settings.growth_medium_min * MINUTE_MS,
-        most_steps=settings.growth_steps,
+        max_steps=settings.growth_steps,
         closed_gap_ms=settings.closed_gap_min * MINUTE_MS,
     )
     return WakingWear(values, seed_day_end)

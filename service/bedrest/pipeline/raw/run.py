@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from bedrest.methods.epochs import APPROXIMATE, EPOCH, EPOCH_S, Records, true_runs
-from bedrest.pipeline.counts.run import Counts
+from bedrest.pipeline.counts.run import CountRun
 
 # ActiGraph's axes 1, 2 and 3, by which raw axis is the vertical one.
 _AXES = {"x": (0, 1, 2), "y": (1, 0, 2), "z": (2, 0, 1)}
@@ -53,10 +53,10 @@ class EpochRun:
             fresh[first:last] = False
         return self.where(fresh), None
 
-    def counts(self, vertical_axis: str) -> Counts:
+    def counts(self, vertical_axis: str) -> CountRun:
         by_axis = self.records["counts"].T.tolist()
         axes = (*(by_axis[axis] for axis in _AXES[vertical_axis]), None)
-        return Counts(
+        return CountRun(
             self.start, self.end, EPOCH_S, axes, bool(self.records["flags"][0] & APPROXIMATE)
         )
 

@@ -9,9 +9,9 @@ from bedrest.engine.ports import DeviceRow
 from bedrest.errors import StoreError
 from bedrest.store.partitions import partition_of
 from bedrest.store.postgres.connection import Connection
-from bedrest.store.postgres.schema import SET_FACT, prepare
+from bedrest.store.postgres.schema import SET_META, prepare
 from bedrest.store.postgres.single_node import keep_services_out
-from bedrest.store.postgres.store import as_bytes, new_epoch
+from bedrest.store.postgres.store import as_bytes, new_fence_token
 from bedrest.store.sql import DEVICE_TABLES
 from bedrest.store.sqlite.backup import MOVED
 from bedrest.store.sqlite.store import RESTORED, SqliteStore
@@ -43,13 +43,13 @@ def move(path: Path, url: str, partitions: int | None = None) -> dict[str, int]:
         with source.transaction():
             source.empty_journal()
             counts = {table: _copy(source, target, table, partitions) for table in DEVICE_TABLES}
-            _copy_facts(source, target)
+            _copy_meta(source, target)
         _continue_ids(target)
         target.script("ANALYZE " + ", ".join(DEVICE_TABLES))
         target.script("COMMIT")
         # A service that went back to the file would otherwise use each `seq` a second time.
         with source.transaction():
-            source.set_fact(RESTORED, MOVED)
+            source.set_meta(RESTORED, MOVED)
     return counts
 
 
@@ -77,13 +77,13 @@ def _with_partition(
         yield (*named.values(), partition_of(named["device"], partitions))
 
 
-def _copy_facts(source: SqliteStore, target: Connection) -> None:
+def _copy_meta(source: SqliteStore, target: Connection) -> None:
     """The position stays the single node's. A cluster's partitions read another log."""
     facts = dict(source.all_rows("facts", ["name"], ["value"]))
     clock = float(facts.pop("listened_s", 0))
-    target.rows("UPDATE partitions SET listened_s = ?, epoch = ?", clock, new_epoch())
+    target.rows("UPDATE partitions SET listened_s = ?, epoch = ?", clock, new_fence_token())
     target.rows("DELETE FROM facts WHERE name = 'position'")
-    target.run_many([(SET_FACT, list(facts.items()))])
+    target.run_many([(SET_META, list(facts.items()))])
 
 
 def _continue_ids(target: Connection) -> None:

@@ -95,7 +95,7 @@ MIGRATIONS = [
     );
     """,
 ]
-SET_FACT = upsert("facts", "name", "value")
+SET_META = upsert("facts", "name", "value")
 # Restoring a dump makes the tables anew, with other ids or in another server.
 _HOME = "SELECT system_identifier || '/' || 'facts'::regclass::oid FROM pg_control_system()"
 
@@ -141,7 +141,7 @@ def _partitions(connection: Connection) -> int:
 def _notice_restore(connection: Connection, *, new: bool) -> None:
     home = connection.value(_HOME)
     if home != connection.value("SELECT value FROM facts WHERE name = 'home'"):
-        connection.rows(SET_FACT, "home", home)
+        connection.rows(SET_META, "home", home)
         if not new:
             # Subscribers have seen numbers that the backup knows nothing of.
-            connection.rows(SET_FACT, "seq_floor", str(int(time.time() * 1000)))
+            connection.rows(SET_META, "seq_floor", str(int(time.time() * 1000)))

@@ -1,4 +1,4 @@
-"""A worker's session: the partitions it owns, and the questions that workers ask each other."""
+"""A worker's session: the partitions it owns, and the requests that workers ask each other."""
 
 from collections.abc import Iterable
 
@@ -7,11 +7,11 @@ from bedrest.errors import StoreError
 from bedrest.store.partitions import partition_of
 from bedrest.store.postgres.connection import Connection
 from bedrest.store.postgres.schema import Lock, prepare
-from bedrest.store.postgres.store import PostgresStore, new_epoch
+from bedrest.store.postgres.store import PostgresStore, new_fence_token
 
-# After this nobody waits for the answer, and the question must not take effect any more.
-QUESTION_LIFE_S = 30
-_FRESH = f"asked > now() - interval '{QUESTION_LIFE_S} s'"
+# After this nobody waits for the answer, and the request must not take effect any more.
+REQUEST_LIFE_S = 30
+_FRESH = f"asked > now() - interval '{REQUEST_LIFE_S} s'"
 _HELD = """
     FROM pg_locks WHERE locktype = 'advisory' AND granted AND objsubid = 2 AND classid = ?
     AND database = (SELECT oid FROM pg_database WHERE datname = current_database())
@@ -75,13 +75,13 @@ class Postgres:
             if not self._connection.value(sql, Lock.PARTITION, partition):
                 self._connection.rows(_END_FROZEN)
                 return False
-            self._end_epoch(partition)
+            self._renew_fence_token(partition)
             self._mine.add(partition)
         return True
 
     def release(self, partition: int) -> None:
         if partition in self._mine:
-            self._end_epoch(partition)
+            self._renew_fence_token(partition)
             self._connection.rows("SELECT pg_advisory_unlock(?, ?)", Lock.PARTITION, partition)
             self._mine.remove(partition)
 
@@ -91,16 +91,16 @@ class Postgres:
         partition = partition_of(device, self.partitions)
         return int(self._connection.value(f"{sql} RETURNING id", partition, device, kind, payload))
 
-    def answer_to(self, question: int) -> bytes | None:
+    def answer_to(self, request: int) -> bytes | None:
         """It is given once."""
         sql = "DELETE FROM questions WHERE id = ? AND answer IS NOT NULL RETURNING answer"
-        answer: bytes | None = self._connection.value(sql, question)
+        answer: bytes | None = self._connection.value(sql, request)
         return answer
 
-    def withdraw(self, question: int) -> None:
-        self._connection.rows("DELETE FROM questions WHERE id = ?", question)
+    def withdraw(self, request: int) -> None:
+        self._connection.rows("DELETE FROM questions WHERE id = ?", request)
 
-    def questions(self, partitions: Iterable[int]) -> list[tuple[int, str, str, bytes]]:
+    def requests(self, partitions: Iterable[int]) -> list[tuple[int, str, str, bytes]]:
         """The open ones, oldest first: id, device, kind and payload."""
         return self._connection.rows(
             "SELECT id, device, kind, payload FROM questions"
@@ -108,13 +108,13 @@ class Postgres:
             list(partitions),
         )
 
-    def answer(self, question: int, answer: bytes) -> None:
-        self._connection.rows("UPDATE questions SET answer = ? WHERE id = ?", answer, question)
+    def answer(self, request: int, answer: bytes) -> None:
+        self._connection.rows("UPDATE questions SET answer = ? WHERE id = ?", answer, request)
 
-    def _end_epoch(self, partition: int) -> None:
+    def _renew_fence_token(self, partition: int) -> None:
         sql = "UPDATE partitions SET epoch = ? WHERE partition = ?"
         try:
-            self._connection.rows(sql, new_epoch(), partition)
+            self._connection.rows(sql, new_fence_token(), partition)
         except StoreError:
             # Else the lock would stay with a session that does not know it has it.
             self.close()

@@ -11,7 +11,7 @@ from bedrest.errors import StoreError
 from bedrest.store.postgres.connection import Connection
 from bedrest.store.postgres.schema import Lock, check
 from bedrest.store.postgres.session import migrated
-from bedrest.store.postgres.store import PostgresStore, new_epoch
+from bedrest.store.postgres.store import PostgresStore, new_fence_token
 
 # The session of a service that was just killed may still be ending.
 LOCK_WAIT_MS = 1000
@@ -82,8 +82,8 @@ class _Reconnecting(PostgresStore):
         super().__init__(connection, check(connection), None)
 
     def take_over(self) -> None:
-        self._epochs = [new_epoch()]
-        self._connection.rows("UPDATE partitions SET epoch = ?", *self._epochs)
+        self._fence_tokens = [new_fence_token()]
+        self._connection.rows("UPDATE partitions SET epoch = ?", *self._fence_tokens)
 
     def close(self) -> None:
         self._closed = True

@@ -1,7 +1,7 @@
 """The store on a PostgreSQL connection: one partition of it, or all.
 
-A partition's `epoch` is a random number that changes with its owner and with every commit, and
-so with its position. A transaction begins by replacing the epoch it knows, or fails: nobody
+A partition's fence token (column `epoch`) is a random number that changes with its owner and with
+every commit. A transaction begins by replacing the token it knows, or fails: nobody
 writes from a memory that the database has moved on from.
 """
 
@@ -23,7 +23,7 @@ _ADD_INPUT = "INSERT INTO inputs (device, kind, start_s, end_s, payload) VALUES 
 _MINE = "partition = ANY(?)"
 
 
-def new_epoch() -> int:
+def new_fence_token() -> int:
     return secrets.randbits(63)
 
 
@@ -35,11 +35,13 @@ class PostgresStore(SqlStore):
         self._open: Transaction | None = None
         # Since the last commit a write has been refused as a bug, and its step has to be found.
         self._after_bug = False
-        # One of these is the stored epoch: a commit may have been cut off from its answer.
-        self._epochs: list[int] = []
+        # One of these is the stored token: a commit may have been cut off from its answer.
+        self._fence_tokens: list[int] = []
         if partition is not None:
-            self._epochs = [self._value(f"SELECT epoch FROM partitions WHERE {_MINE}", self._mine)]
-        self.seq_floor = int(self.fact("seq_floor") or 0)
+            self._fence_tokens = [
+                self._value(f"SELECT epoch FROM partitions WHERE {_MINE}", self._mine)
+            ]
+        self.seq_floor = int(self.meta("seq_floor") or 0)
 
     def close(self) -> None:
         """The connection is the session's, which may have other stores."""
@@ -62,7 +64,7 @@ class PostgresStore(SqlStore):
             self._open = None
         self._after_bug = False
         if transaction.begun:
-            del self._epochs[:-1]
+            del self._fence_tokens[:-1]
 
     @contextmanager
     def savepoint(self) -> Iterator[None]:
@@ -70,19 +72,19 @@ class PostgresStore(SqlStore):
         with self._open.savepoint(at_once=self._after_bug):
             yield
 
-    def fact(self, name: str) -> str | None:
+    def meta(self, name: str) -> str | None:
         if not self._is_of_partitions(name):
-            return super().fact(name)
+            return super().meta(name)
         # Of several clocks the slowest, which can only delay a finalization.
         value = self._value(f"SELECT min({name}) FROM partitions WHERE {_MINE}", self._mine)
         return None if value is None else str(value)
 
-    def set_fact(self, name: str, value: str) -> None:
+    def set_meta(self, name: str, value: str) -> None:
         if self._is_of_partitions(name):
             stored = float(value) if name == "listened_s" else value
             self._write(f"UPDATE partitions SET {name} = ? WHERE {_MINE}", stored, self._mine)
         else:
-            super().set_fact(name, value)
+            super().set_meta(name, value)
 
     def save_device(self, device: str, row: DeviceRow) -> None:
         self._write(_SAVE_DEVICE, device, self._partition_for(device), *row)
@@ -105,7 +107,7 @@ class PostgresStore(SqlStore):
 
     def keep_rejection(self, rejection: KeptRejection, most: int) -> None:
         with self._writing() as transaction:
-            transaction.most_rejections = most
+            transaction.max_rejections = most
             transaction.write(ADD_REJECTION, rejection)
 
     def log_event(self, device: str, event_type: str, payload: bytes) -> None:
@@ -144,8 +146,8 @@ class PostgresStore(SqlStore):
     def _connected(self) -> Connection:
         return self._connection
 
-    def _is_of_partitions(self, fact: str) -> bool:
-        return fact == "listened_s" or (fact == "position" and self._partition is not None)
+    def _is_of_partitions(self, name: str) -> bool:
+        return name == "listened_s" or (name == "position" and self._partition is not None)
 
     def _partition_for(self, device: str) -> int:
         if self._partition is None:
@@ -153,21 +155,21 @@ class PostgresStore(SqlStore):
         return self._partition
 
     def _pass_fence(self) -> None:
-        if not self._epochs:
+        if not self._fence_tokens:
             return
-        epoch = new_epoch()
+        fence_token = new_fence_token()
         passed = self._connection.rows(
             "UPDATE partitions SET epoch = ?"
             f" FROM (SELECT partition AS held, epoch AS was FROM partitions WHERE {_MINE}) AS old"
             " WHERE partition = held AND epoch = ANY(?) RETURNING was",
-            *(epoch, self._mine, self._epochs),
+            *(fence_token, self._mine, self._fence_tokens),
         )
         if len(passed) < len(self._mine):
             raise StoreError(
                 f"{self._connection.name} was taken over or restored since it was opened; "
                 + ("restart the service" if self._partition is None else "the partition is lost")
             )
-        self._epochs = [passed[0][0], epoch]
+        self._fence_tokens = [passed[0][0], fence_token]
 
     @contextmanager
     def _writing(self) -> Iterator[Transaction]:

@@ -18,7 +18,7 @@ from bedrest.store.postgres.connection import Connection, SpoiledError
 
 # Statements on these name their device first, and the order among devices does not matter.
 BY_DEVICE = frozenset({"devices", "inputs", "snapshots", "segments", "summaries"})
-MOST_QUEUED = 5000
+MAX_QUEUED = 5000
 # Rows that another worker is dropping are not waited for.
 TRIM_REJECTIONS = """
     DELETE FROM rejections WHERE id IN (
@@ -41,7 +41,7 @@ class _Savepoint:
 class Transaction:
     def __init__(self, connection: Connection, on_begin: Callable[[], None]) -> None:
         self.begun = False
-        self.most_rejections: int | None = None
+        self.max_rejections: int | None = None
         self._connection = connection
         self._on_begin = on_begin
         self._queues: defaultdict[str, list[Write]] = defaultdict(list)
@@ -55,7 +55,7 @@ class Transaction:
         queue.append((sql, parameters))
         if table in BY_DEVICE:
             self._changed[table].add(parameters[0])
-        if len(queue) >= MOST_QUEUED:
+        if len(queue) >= MAX_QUEUED:
             self._send(table)
 
     def log_event(self, event: events.NewEvent) -> None:
@@ -150,8 +150,8 @@ class Transaction:
                 self._changed[table].clear()
             for mark in self._savepoints:
                 mark.queued[table] = max(mark.queued.get(table, 0) - count, 0)
-        if counts.get("rejections") and self.most_rejections is not None:
-            batches.append((TRIM_REJECTIONS, [(self.most_rejections,)]))
+        if counts.get("rejections") and self.max_rejections is not None:
+            batches.append((TRIM_REJECTIONS, [(self.max_rejections,)]))
         if batches:
             self._connection.run_many(batches)
 

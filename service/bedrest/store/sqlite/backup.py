@@ -11,7 +11,7 @@ from bedrest.engine.ports import KeptRejection
 from bedrest.errors import BedrestError
 from bedrest.store.sqlite.store import DATABASE, RESTORED, SqliteStore
 
-# The fact `RESTORED` of a file whose contents went to PostgreSQL.
+# The meta value `RESTORED` of a file whose contents went to PostgreSQL.
 MOVED = "moved"
 
 
@@ -25,7 +25,7 @@ def database_in(data: Path) -> Path:
 def _database_in_use(data: Path) -> Path:
     path = database_in(data)
     with closing(SqliteStore(path, read_only=True)) as store:
-        if store.fact(RESTORED) == MOVED:
+        if store.meta(RESTORED) == MOVED:
             raise BedrestError(f"{path} was moved to PostgreSQL; name that with --store")
     return path
 

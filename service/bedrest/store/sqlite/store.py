@@ -20,9 +20,9 @@ from bedrest.store.sqlite.journal import KIND, LARGEST_PAYLOAD, Journal, Mark
 from bedrest.store.sqlite.schema import MIGRATIONS
 
 DATABASE = "bedrest.sqlite"
-# A fact that only a backup has.
+# A meta value that only a backup has.
 RESTORED = "restored"
-MOST_UNWRITTEN = 500
+MAX_UNWRITTEN = 500
 PRUNE_EVENTS_EVERY = 100
 _END = attrgetter("end")
 CACHE_KB = 16_000
@@ -118,7 +118,7 @@ class SqliteStore(SqlStore):
             self._journal.add(device, start, end, payload)
             return
         self._unwritten_inputs.append((device, kind, end, start, payload))
-        if len(self._unwritten_inputs) >= MOST_UNWRITTEN:
+        if len(self._unwritten_inputs) >= MAX_UNWRITTEN:
             self._write_inputs()
 
     def inputs(self, device: str, kind: str, after: float) -> Iterator[Row]:
@@ -176,12 +176,12 @@ class SqliteStore(SqlStore):
                 for statement in script.split(";"):
                     self._run(statement)
                 self._run(f"PRAGMA user_version = {number}")
-        if self.fact(RESTORED):
+        if self.meta(RESTORED):
             # Subscribers have seen numbers that the backup knows nothing of.
             with self.transaction():
-                self.set_fact("seq_floor", str(int(time.time() * 1000)))
+                self.set_meta("seq_floor", str(int(time.time() * 1000)))
                 self._run("DELETE FROM facts WHERE name = ?", RESTORED)
-        self.seq_floor = int(self.fact("seq_floor") or 0)
+        self.seq_floor = int(self.meta("seq_floor") or 0)
         self._journal = Journal(self._write_counts, self._journal_blobs())
         if durable:
             _journals[self._file] = self._journal

@@ -16,11 +16,11 @@ from bedrest.methods.calibration import Calibrator
 from bedrest.methods.epochs import EPOCH_S
 from bedrest.pipeline.raw.reduce.minute import reduce_minute
 from bedrest.pipeline.raw.reduce.packet import Packet
-from bedrest.pipeline.raw.reduce.sample_buffer import DRIFT_SHARE, SampleLine
+from bedrest.pipeline.raw.reduce.sample_buffer import DRIFT_SHARE, SampleBuffer
 from bedrest.pipeline.raw.run import EpochRun
 
 REORDER_S = 60
-MOST_HELD_S = 5 * REORDER_S
+MAX_HELD_S = 5 * REORDER_S
 # After this much of a gap the filters have come to rest, and every further epoch is the same.
 SETTLING_S = 180
 # GGIR gives the rest of an idle gap this long an ENMO of 0.
@@ -46,7 +46,7 @@ class ReducerState:
     # Packets that wait for an earlier one, by their start.
     held: list[Packet] = field(default_factory=list)
     held_s: float = 0
-    line: SampleLine | None = None
+    line: SampleBuffer | None = None
     latest: float | None = None
 
 
@@ -73,7 +73,7 @@ class Reducer(Stateful[ReducerState]):
         state.latest = packet.end if state.latest is None else max(packet.end, state.latest)
         while state.held:
             oldest = state.held[0]
-            waited = packet.start - oldest.start > REORDER_S or state.held_s > MOST_HELD_S
+            waited = packet.start - oldest.start > REORDER_S or state.held_s > MAX_HELD_S
             if not (waited or (state.line and state.line.is_next(oldest))):
                 break
             state.held_s -= oldest.end - oldest.start
@@ -102,13 +102,13 @@ class Reducer(Stateful[ReducerState]):
                 return
             packet = packet.part(int(real[0]), len(packet))
             self._reduce(context, reduced, finishing=True)
-            line = self.state.line = SampleLine.begin(packet)
+            line = self.state.line = SampleBuffer.begin(packet)
             self.counter = ActigraphCounter()
         line.append(packet)
         self._reduce(context, reduced)
 
     def _cross_gap(
-        self, line: SampleLine, until: float, context: Context, reduced: Reduced
+        self, line: SampleBuffer, until: float, context: Context, reduced: Reduced
     ) -> None:
         gap_s = until - line.end
         skipped_s = int((gap_s - SETTLING_S) // 60 - 1) * 60
@@ -131,7 +131,7 @@ class Reducer(Stateful[ReducerState]):
             reduced.epochs += EpochRun(minute.start, records).runs()
 
 
-def _samples_passed(line: SampleLine, packet: Packet) -> int:
+def _samples_passed(line: SampleBuffer, packet: Packet) -> int:
     passed = packet.index_at(line.end)
     if not passed or line.end - packet.start > line.drift_s:
         return passed
@@ -139,7 +139,7 @@ def _samples_passed(line: SampleLine, packet: Packet) -> int:
     return passed if line.holds(packet.part(0, 1).in_g(), packet.start, 0) is not False else 0
 
 
-def _breaks_off(line: SampleLine, packet: Packet, context: Context) -> bool:
+def _breaks_off(line: SampleBuffer, packet: Packet, context: Context) -> bool:
     gap_s = packet.start - line.end
     if gap_s > LONGEST_GAP_FILLED_S or abs(packet.hz / line.hz - 1) > DRIFT_SHARE:
         return True

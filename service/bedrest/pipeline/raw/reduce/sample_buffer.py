@@ -17,7 +17,7 @@ from bedrest.pipeline.raw.reduce.packet import Packet
 
 EDGES_A_MINUTE = 60 // EPOCH_S
 # A step between two packets is drift up to this, or up to 3% of the first but under a second.
-DRIFT_S, DRIFT_SHARE, MOST_DRIFT_S = 0.25, 0.03, 0.9
+DRIFT_S, DRIFT_SHARE, MAX_DRIFT_S = 0.25, 0.03, 0.9
 # What rounding to milliseconds can do to two times.
 ROUNDING_S = 0.001
 # A held sample this far above 1 g was caught in motion.
@@ -40,7 +40,7 @@ class Minute(NamedTuple):
 
 
 @dataclass(slots=True)
-class SampleLine:
+class SampleBuffer:
     hz: float
     # Sample number `anchor` was taken at `anchor_time`, and the later ones at `anchor_hz`.
     anchor: int
@@ -59,7 +59,7 @@ class SampleLine:
     packets: list[Packet] = field(default_factory=list)
 
     @classmethod
-    def begin(cls, packet: Packet) -> "SampleLine":
+    def begin(cls, packet: Packet) -> "SampleBuffer":
         """For a packet whose first sample is real. It is still to be appended."""
         start, hz = packet.start, packet.hz
         # Numbering from the whole second lets runs that begin apart keep the same samples.
@@ -79,7 +79,7 @@ class SampleLine:
         self.packets.append(packet)
         self.count += length
         self.end = packet.end
-        self.drift_s = max(DRIFT_S, min(DRIFT_SHARE * length / packet.hz, MOST_DRIFT_S))
+        self.drift_s = max(DRIFT_S, min(DRIFT_SHARE * length / packet.hz, MAX_DRIFT_S))
         while (edge := self._number_at(self.minute + EPOCH_S * len(self.edges))) < self.count:
             self.edges.append(max(edge, begins))
 

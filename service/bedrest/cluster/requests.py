@@ -9,7 +9,7 @@ from typing import TypeVar
 
 from bedrest.engine.engine import BUG
 from bedrest.errors import RejectedError, StoreError
-from bedrest.node.engine_thread import Worker, on_thread
+from bedrest.node.engine_thread import EngineThread, on_thread
 from bedrest.store.postgres import Postgres
 
 # Long enough for a takeover.
@@ -20,13 +20,13 @@ T = TypeVar("T")
 log = logging.getLogger(__name__)
 
 
-async def answer_of(worker: Worker, device: str, kind: str, payload: bytes) -> bytes:
+async def answer_of(engine: EngineThread, device: str, kind: str, payload: bytes) -> bytes:
     try:
-        refused = await worker.request(device, kind, payload)
+        refused = await engine.request(device, kind, payload)
     except StoreError:
         raise
     except Exception:
-        # Left unanswered, the question would end each next owner in turn.
+        # Left unanswered, the request would end each next owner in turn.
         log.exception("a request for device %s tripped a bug", device)
         refused = [BUG]
     return json.dumps([(each.reason, each.detail, each.in_part) for each in refused]).encode()
@@ -41,13 +41,13 @@ class Asker:
         self._thread = ThreadPoolExecutor(1, "bedrest-asker")
 
     async def request(self, device: str, kind: str, payload: bytes) -> list[RejectedError]:
-        question = await self._use(lambda session: session.ask(device, kind, payload))
+        request = await self._use(lambda session: session.ask(device, kind, payload))
         try:
             async with asyncio.timeout(PATIENCE_S):
-                while (answer := await self._use(lambda s: s.answer_to(question))) is None:  # noqa: ASYNC110
+                while (answer := await self._use(lambda s: s.answer_to(request))) is None:  # noqa: ASYNC110
                     await asyncio.sleep(LOOK_EVERY_S)
         except TimeoutError:
-            await self._use(lambda session: session.withdraw(question))
+            await self._use(lambda session: session.withdraw(request))
             raise StoreError("no worker has answered for the device") from None
         return [
             RejectedError(reason, detail, in_part=in_part)

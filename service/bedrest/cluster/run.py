@@ -12,7 +12,7 @@ from bedrest.cluster.listeners import Listeners
 from bedrest.cluster.log import Log
 from bedrest.cluster.member import Member
 from bedrest.cluster.partition import Shared
-from bedrest.cluster.questions import Asker
+from bedrest.cluster.requests import Asker
 from bedrest.errors import BedrestError
 from bedrest.node.credentials import check_access
 from bedrest.node.engine_thread import engine_options, on_thread
@@ -62,7 +62,7 @@ class RunningWorker:
     async def _start(self, stack: AsyncExitStack) -> None:
         options, metrics, tasks = self.options, self._metrics, self._tasks
         assert options.nats
-        thread = stack.enter_context(ThreadPoolExecutor(1, "bedrest-worker"))
+        thread = stack.enter_context(ThreadPoolExecutor(1, "bedrest-engine"))
         partitions, store_id = await on_thread(thread, self._describe_store)
         asker = stack.enter_context(closing(Asker(self._open_session)))
         self.http_url = await start_http(stack, options, self.checks, metrics, asker.request)
@@ -90,7 +90,7 @@ class RunningWorker:
             owned = member.owned.values()
             return {
                 "intake": inputs.ready.is_set(),
-                "store": member.joined.is_set() and all(each.worker.store_works for each in owned),
+                "store": member.joined.is_set() and all(each.engine.store_works for each in owned),
                 # Not all of them: a partition that was just taken over is still connecting.
                 "publisher": not owned or any(each.publisher.ready.is_set() for each in owned),
             }
