@@ -70,7 +70,7 @@ async def test_only_time_spent_listening_counts_as_silence(embedded_options, mon
         calls.append(listening)
         return process(self, *arguments, listening=listening)
 
-    async with engine_thread.open_worker(embedded_options) as working:
+    async with engine_thread.open_engine_thread(embedded_options) as (working, _):
         with monkeypatch.context() as patch:
             patch.setattr(Engine, "process", noting)
             patch.setattr(time, "time", lambda: clock[0])

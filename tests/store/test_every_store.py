@@ -1,4 +1,4 @@
-"""What the pipeline asks of a store, asked of each one."""
+"""What the engine asks of a store, asked of each one."""
 
 import random
 from contextlib import suppress
@@ -198,7 +198,8 @@ def test_inputs_come_in_time_order_and_are_dropped_by_their_ends(store):
         store.add_input("d", "counts", rows[2])
         store.put_segment("d", "tree", minute(0), [])
         store.put_summary("d", "tree", "2026-03-01", minute(0))
-        store.drop_history("d", ["counts"], 60)
+        store.drop_inputs("d", "counts", -inf, 60)
+        store.drop_results("d", ["tree"], 60)
     assert list(store.inputs("d", "counts", -inf)) == rows[1:3]
     assert list(store.inputs("d", "raw", -inf)) == [minute(0)]
     assert [*store.segments("d", "tree", -inf), *store.summaries("d", "tree", -inf)] == []
@@ -260,7 +261,11 @@ def test_deferred_messages_come_back_in_order_whatever_their_kind(store):
         store.defer("a", "counts", b"345")
     assert sorted(store.deferred_totals()) == [("a", 2, 5), ("b", 1, 0)]
     with store.transaction():
-        taken = [store.take_deferred("a"), store.take_deferred("a")]
+        taken = []
+        for _ in range(2):
+            id_, *message = store.first_deferred("a")
+            store.drop_deferred(id_)
+            taken.append(tuple(message))
     assert taken == [("nul\0é", b"12"), ("counts", b"345")]
     assert store.deferred_totals() == [("b", 1, 0)]
 

@@ -61,7 +61,7 @@ def test_what_was_committed_and_nothing_else_is_seen_by_the_writer_a_reader_and_
 ):
     (tmp_path / "live").mkdir()
     trial = Trial(tmp_path / "live" / "store", seed)
-    reader = SqliteStore(tmp_path / "live" / "store", read_only=True)
+    reader = trial.store.open_reader()
     for number in range(200):
         trial.batch()
         if number % 20 == 19:

@@ -20,7 +20,7 @@ from bedrest.node.http import start_http
 from bedrest.node.metrics import Figures, Metrics
 from bedrest.node.options import ServiceOptions
 from bedrest.node.tasks import Tasks
-from bedrest.store.postgres import Postgres
+from bedrest.store.postgres import Postgres, open_store
 
 SIGN_OFF_S = 5
 
@@ -62,10 +62,14 @@ class RunningWorker:
     async def _start(self, stack: AsyncExitStack) -> None:
         options, metrics, tasks = self.options, self._metrics, self._tasks
         assert options.nats
+        assert options.store
+        open_reader = partial(open_store, options.store.get_secret_value(), read_only=True)
         thread = stack.enter_context(ThreadPoolExecutor(1, "bedrest-engine"))
         partitions, store_id = await on_thread(thread, self._describe_store)
         asker = stack.enter_context(closing(Asker(self._open_session)))
-        self.http_url = await start_http(stack, options, self.checks, metrics, asker.request)
+        self.http_url = await start_http(
+            stack, options, self.checks, metrics, open_reader, asker.request
+        )
         listeners = ",".join(map(str, self._listeners.addresses))
         log.info("HTTP on %s, MQTT on %s", self.http_url, listeners)
 

@@ -6,7 +6,7 @@ from itertools import takewhile
 
 import numpy as np
 
-from bedrest.engine.ports import Row, Store
+from bedrest.engine.ports import InputReader, Row
 from bedrest.messages.http import Activity
 from bedrest.messages.settings import Settings
 from bedrest.messages.times import format_time
@@ -35,7 +35,12 @@ class _Means:
 
 
 def activity_of(
-    store: Store, device: str, kinds: Container[str], settings: Settings, start: float, end: float
+    store: InputReader,
+    device: str,
+    kinds: Container[str],
+    settings: Settings,
+    start: float,
+    end: float,
 ) -> Activity:
     first = int(start // 60) * 60
     minutes = max(math.ceil((end - first) / 60), 0)

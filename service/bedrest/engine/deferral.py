@@ -1,6 +1,6 @@
 """Messages of a device that takes more than its share: stored, and worked off in turns."""
 
-from bedrest.engine.ports import Store
+from bedrest.engine.ports import DeferralStore
 from bedrest.errors import RejectedError
 
 # Of one batch's time. A device in ordinary use takes under a thousandth of it.
@@ -11,7 +11,7 @@ BYTES_A_ROW = 256
 
 
 class Deferral:
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: DeferralStore) -> None:
         self._store = store
         self._known: dict[str, int] | None = None
 
@@ -26,7 +26,8 @@ class Deferral:
     def take(self) -> tuple[str, str, bytes]:
         """The oldest message of the device whose turn it is."""
         device = next(iter(self.waiting))
-        kind, payload = self._store.take_deferred(device)
+        id_, kind, payload = self._store.first_deferred(device)
+        self._store.drop_deferred(id_)
         if size := self.waiting.pop(device) - len(payload) - BYTES_A_ROW:
             self.waiting[device] = size
         return device, kind, payload

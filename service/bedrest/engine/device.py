@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from typing import Any
+from typing import Any, get_args
 
 from bedrest.engine.horizon import Horizon
 from bedrest.engine.logs import diary
@@ -12,13 +12,14 @@ from bedrest.engine.logs.kinds import EXCLUSIVE_WITH, log_type
 from bedrest.engine.options import EngineOptions
 from bedrest.engine.output.live_state import LiveState, split_settings
 from bedrest.engine.output.results import Publication
-from bedrest.engine.ports import Row, Store
+from bedrest.engine.ports import FleetStore, Row
 from bedrest.engine.reconfigure import reconfigured
 from bedrest.engine.record import RECORDS, DeviceRecord, LogRecord, Stage
 from bedrest.errors import RejectedError
 from bedrest.messages.base import InputMessage, TimedMessage
 from bedrest.messages.inputs import ConfigMessage, DiaryMessage, EndMessage
 from bedrest.messages.one_minute import OneMinute
+from bedrest.messages.settings import MethodName
 from bedrest.messages.times import DAY_S
 from bedrest.pipeline.schedule import schedule_of, whole_minute
 from bedrest.pipeline.segments import Finalized
@@ -41,7 +42,12 @@ class Device:
     )
 
     def __init__(
-        self, store: Store, name: str, saved: bytes | None, options: EngineOptions, clock: float
+        self,
+        store: FleetStore,
+        name: str,
+        saved: bytes | None,
+        options: EngineOptions,
+        clock: float,
     ) -> None:
         self.store, self.name, self.options = store, name, options
         record = self.record = RECORDS.validate_json(saved) if saved else DeviceRecord(None)
@@ -212,8 +218,9 @@ class Device:
             needed = min(log.prune(horizon.time) for log in self.logs)
             # A night that a replay comes upon may have begun two days before its snapshot.
             if (before := min(horizon.latest - kept_s, needed - 2 * DAY_S)) > -math.inf:
-                kinds = (*self.streams, ENDS, diary.DIARY)
-                self.store.drop_history(self.name, kinds, before)
+                for kind in (*self.streams, ENDS, diary.DIARY):
+                    self.store.drop_inputs(self.name, kind, -math.inf, before)
+                self.store.drop_results(self.name, get_args(MethodName), before)
 
     def _add(
         self, message: TimedMessage, horizon: Horizon, out: list[Finalized]
@@ -223,8 +230,8 @@ class Device:
         if log is None:
             if EXCLUSIVE_WITH.get(kind) in self.streams:
                 detail = (
-                    f"topic: this device sends {EXCLUSIVE_WITH[kind]}, and the tree can take only one of "
-                    "counts and raw; use a second device id"
+                    f"topic: this device sends {EXCLUSIVE_WITH[kind]}, and the tree can take "
+                    "only one of counts and raw; use a second device id"
                 )
                 return [RejectedError("mixed_input", detail)]
             self.record.streams[kind] = LogRecord(first=max(start, horizon.time))

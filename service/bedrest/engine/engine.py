@@ -11,7 +11,7 @@ from bedrest.engine.fleet import Fleet
 from bedrest.engine.horizon import check_clock
 from bedrest.engine.options import EngineOptions
 from bedrest.engine.output.rejections import reject
-from bedrest.engine.ports import Store
+from bedrest.engine.ports import EngineStore
 from bedrest.engine.report import BatchReport
 from bedrest.engine.revisions import RevisionQueue
 from bedrest.errors import RejectedError, StoreError
@@ -40,7 +40,7 @@ class Delivery(NamedTuple):
 class Engine:
     """Synchronous, and used from one thread. After a `StoreError` nothing of the batch was kept."""
 
-    def __init__(self, store: Store, options: EngineOptions) -> None:
+    def __init__(self, store: EngineStore, options: EngineOptions) -> None:
         self._store = store
         self._options = options
         self._inputs_prefix = f"{options.prefix}/in/"

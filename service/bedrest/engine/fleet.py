@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from bedrest.engine.device import Device
 from bedrest.engine.options import EngineOptions
 from bedrest.engine.output.home_assistant import clear_retained
-from bedrest.engine.ports import Store
+from bedrest.engine.ports import FleetStore
 from bedrest.engine.record import RECORDS, DeviceRecord, Stage
 from bedrest.engine.report import BatchReport
 from bedrest.errors import RejectedError
@@ -24,7 +24,7 @@ Attend = Callable[[str, BatchReport], None]
 
 
 class Fleet:
-    def __init__(self, store: Store, options: EngineOptions) -> None:
+    def __init__(self, store: FleetStore, options: EngineOptions) -> None:
         self._store, self._options = store, options
         self.clock = self._saved_clock = float(store.meta("listened_s") or 0)
         self._ticked: float | None = None

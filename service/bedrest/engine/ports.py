@@ -1,4 +1,8 @@
-"""What the pipeline asks of a store. Every call comes from one thread."""
+"""What is asked of a store, by who asks it.
+
+A store is used from one thread. Any failure raises `StoreError`. Reads see the writes of the open
+transaction.
+"""
 
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager
@@ -40,6 +44,12 @@ class OutboxRow(NamedTuple):
     retain: bool
 
 
+class Deferred(NamedTuple):
+    id: int
+    kind: str
+    payload: bytes
+
+
 class KeptRejection(NamedTuple):
     """The `rejected` message, and the start and the size of the payload that caused it."""
 
@@ -50,65 +60,20 @@ class KeptRejection(NamedTuple):
     size: int
 
 
-class Store(Protocol):
-    """Any failure raises `StoreError`. Reads see the writes of the open transaction."""
-
-    # No result may be numbered at or below this: it jumps when a backup is restored.
-    seq_floor: int
-
-    def transaction(self) -> AbstractContextManager[None]:
-        """Keep every write made inside, durably, or none."""
-
-    def close(self) -> None: ...
-
-    def savepoint(self) -> AbstractContextManager[None]:
-        """Within a transaction: an error undoes the writes made inside, and only those."""
-
-    def instance_id(self) -> str:
-        """A random name that stays with the stored data."""
-
-    def position(self) -> str | None:
-        """How far the source has been read, in the source's own terms."""
-
-    def meta(self, name: str) -> str | None: ...
-
-    def set_meta(self, name: str, value: str) -> None: ...
-
-    def device(self, device: str) -> bytes | None: ...
-
-    def save_device(self, device: str, row: DeviceRow) -> None: ...
-
-    def list_devices(
-        self, after: str, limit: int, containing: str, label: str | None, *, alerting: bool
-    ) -> list[tuple[str, bytes]]:
-        """Names and records, by name. An empty or false filter lets all through."""
-
-    def count_by_label(self) -> list[tuple[str, int, int]]:
-        """For each live label: how many devices have it, and how many of those are alerting."""
-
-    def count_devices(self) -> int: ...
-
-    def devices_at(self, stage: int, due: float, limit: int) -> list[str]:
-        """Those at a stage whose `due` is no later than this one."""
-
-    def set_aside_device(self, device: str) -> None:
-        """Leave it out of `devices_at` until it is saved again."""
-
-    def erase_device(self, device: str) -> None:
-        """Everything about it."""
-
-    def drop_history(self, device: str, kinds: Iterable[str], before: float) -> None:
-        """Its inputs of these kinds and its results, as far as they end before a time."""
-
-    def devices_awaiting_revision(self) -> list[str]: ...
-
-    def add_input(self, device: str, kind: str, row: Row) -> None:
-        """Rows of one device and kind never overlap."""
+class InputReader(Protocol):
+    """For whoever reads a device's data."""
 
     def inputs(self, device: str, kind: str, after: float) -> Iterator[Row]:
         """The rows that end after a time, oldest first, read as they are needed."""
 
     def last_input_end(self, device: str, kind: str) -> float | None: ...
+
+
+class LogStore(InputReader, Protocol):
+    """For a device's logs."""
+
+    def add_input(self, device: str, kind: str, row: Row) -> None:
+        """Rows of one device and kind never overlap."""
 
     def drop_inputs(self, device: str, kind: str, after: float, until: float) -> None:
         """Those that end after one time, and no later than another."""
@@ -123,48 +88,136 @@ class Store(Protocol):
 
     def drop_snapshots(self, device: str, kind: str, since: float) -> None: ...
 
+
+class ResultReader(Protocol):
+    """For whoever reads what was published."""
+
     def segments(self, device: str, method: str, after: float) -> Iterator[Row]:
         """The current segments that end after a time, oldest first, read as they are needed."""
-
-    def put_segment(self, device: str, method: str, row: Row, displaced: Iterable[Row]) -> None: ...
 
     def summary(self, device: str, method: str, date: str) -> Row | None: ...
 
     def summaries(self, device: str, method: str, after: float) -> list[Row]:
         """The current summaries of days that end after a time, oldest first."""
 
-    def summary_was_revised(self, device: str, method: str, date: str) -> bool: ...
+    def rejections(self, device: str | None, most: int) -> list[KeptRejection]:
+        """Newest first."""
+
+
+class ResultStore(ResultReader, Protocol):
+    """For the engine's output."""
+
+    def put_segment(self, device: str, method: str, row: Row, displaced: Iterable[Row]) -> None: ...
 
     def put_summary(self, device: str, method: str, date: str, row: Row) -> None: ...
 
     def drop_summary(self, device: str, method: str, date: str) -> None: ...
 
+    def drop_results(self, device: str, methods: Iterable[str], before: float) -> None:
+        """The segments and summaries of these methods that end before a time."""
+
     def keep_rejection(self, rejection: KeptRejection, most: int) -> None:
         """And drop the oldest beyond so many."""
 
-    def rejections(self, device: str | None, most: int) -> list[KeptRejection]:
-        """Newest first."""
-
     def log_event(self, device: str, event_type: str, payload: bytes) -> None:
         """Ids rise in the order of the commits."""
+
+    def enqueue(self, topic: str, payload: bytes, *, retain: bool = False) -> None:
+        """Add to the outbox. The topic has no prefix."""
+
+
+class DeferralStore(Protocol):
+    """For messages that wait their turn."""
+
+    def defer(self, device: str, kind: str, payload: bytes) -> None: ...
+
+    def first_deferred(self, device: str) -> Deferred:
+        """Its oldest deferred message."""
+
+    def drop_deferred(self, id_: int) -> None: ...
+
+    def deferred_totals(self) -> list[tuple[str, int, int]]:
+        """For each device with deferred messages: its name, their number, and their bytes."""
+
+
+class FleetStore(LogStore, ResultStore, Protocol):
+    """For the fleet and its devices."""
+
+    # No result may be numbered at or below this: it jumps when a backup is restored.
+    seq_floor: int
+
+    def meta(self, name: str) -> str | None: ...
+
+    def set_meta(self, name: str, value: str) -> None: ...
+
+    def device(self, device: str) -> bytes | None: ...
+
+    def save_device(self, device: str, row: DeviceRow) -> None: ...
+
+    def count_devices(self) -> int: ...
+
+    def devices_at(self, stage: int, due: float, limit: int) -> list[str]:
+        """Those at a stage whose `due` is no later than this one."""
+
+    def set_aside_device(self, device: str) -> None:
+        """Leave it out of `devices_at` until it is saved again."""
+
+    def erase_device(self, device: str) -> None:
+        """Everything about it, but for the empty messages in the outbox that clear its topics."""
+
+
+class EngineStore(FleetStore, DeferralStore, Protocol):
+    """For the engine."""
+
+    def transaction(self) -> AbstractContextManager[None]:
+        """Keep every write made inside, durably, or none."""
+
+    def savepoint(self) -> AbstractContextManager[None]:
+        """Within a transaction: an error undoes the writes made inside, and only those."""
+
+    def devices_awaiting_revision(self) -> list[str]: ...
+
+
+class ReadStore(InputReader, ResultReader, Protocol):
+    """For the HTTP routes."""
+
+    def transaction(self) -> AbstractContextManager[None]:
+        """All the reads made inside see one moment."""
+
+    def close(self) -> None: ...
+
+    def device(self, device: str) -> bytes | None: ...
+
+    def list_devices(
+        self, after: str, limit: int, containing: str, label: str | None, *, alerting: bool
+    ) -> list[tuple[str, bytes]]:
+        """Names and records, by name. An empty or false filter lets all through."""
+
+    def count_by_label(self) -> list[tuple[str, int, int]]:
+        """For each live label: how many devices have it, and how many of those are alerting."""
+
+    def summary_was_revised(self, device: str, method: str, date: str) -> bool: ...
 
     def last_event_id(self) -> int: ...
 
     def events(self, after: int, until: int, device: str | None, limit: int) -> list[Event]: ...
 
-    def defer(self, device: str, kind: str, payload: bytes) -> None: ...
 
-    def take_deferred(self, device: str) -> tuple[str, bytes]:
-        """Remove its oldest deferred message, and return the kind and the payload."""
-
-    def deferred_totals(self) -> list[tuple[str, int, int]]:
-        """For each device with deferred messages: its name, their number, and their bytes."""
-
-    def enqueue(self, topic: str, payload: bytes, *, retain: bool = False) -> None:
-        """Add to the outbox. The topic has no prefix."""
+class Outbox(Protocol):
+    """For the publisher."""
 
     def outbox(self, after: int, limit: int) -> list[OutboxRow]:
         """Rows to publish, in order. Ids only rise."""
 
     def discard_outbox(self, ids: Iterable[int]) -> None:
         """Drop published rows, in a transaction of its own."""
+
+
+class Store(EngineStore, ReadStore, Outbox, Protocol):
+    """For whoever opens a store, and hands it to the others."""
+
+    def instance_id(self) -> str:
+        """A random name that stays with the stored data."""
+
+    def position(self) -> str | None:
+        """How far the source has been read, in the source's own terms."""

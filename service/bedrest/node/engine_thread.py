@@ -7,11 +7,12 @@ import time
 from collections.abc import AsyncIterator, Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, asynccontextmanager, contextmanager, nullcontext
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
 from bedrest.engine.engine import BatchReport, Delivery, Engine, EngineOptions
-from bedrest.engine.ports import OutboxRow, Store
+from bedrest.engine.ports import OutboxRow, ReadStore, Store
 from bedrest.errors import BedrestError, RejectedError, StoreError
 from bedrest.node.options import ServiceOptions
 from bedrest.store.postgres import open_store
@@ -22,6 +23,7 @@ LOCK = "service.lock"
 # The engine is called several times a second. A longer pause is a stopped process or machine.
 FROZEN_S = 5
 T = TypeVar("T")
+OpenReader = Callable[[], ReadStore]
 
 
 class EngineThread:
@@ -124,23 +126,26 @@ def engine_options(options: ServiceOptions) -> EngineOptions:
     )
 
 
-def store_of(options: ServiceOptions, *, read_only: bool = False) -> Store:
+def _open_store(options: ServiceOptions) -> tuple[Store, OpenReader]:
     if options.store is None:
-        return SqliteStore(options.data / DATABASE, read_only=read_only)
+        store = SqliteStore(options.data / DATABASE)
+        return store, store.open_reader
     url = options.store.get_secret_value()
-    return open_store(url, read_only=read_only, partitions=options.partitions)
+    return open_store(url, partitions=options.partitions), partial(open_store, url, read_only=True)
 
 
 @asynccontextmanager
-async def open_engine_thread(options: ServiceOptions) -> AsyncIterator[EngineThread]:
+async def open_engine_thread(
+    options: ServiceOptions,
+) -> AsyncIterator[tuple[EngineThread, OpenReader]]:
+    """Also gives the way to open the same store for reading, on another thread."""
     keeps_files = not (options.store and options.broker)
     folder = sole_use_of(options.data) if keeps_files else nullcontext()
     with folder, ThreadPoolExecutor(1, "bedrest-engine") as thread:
-        store = await on_thread(thread, lambda: store_of(options))
+        store, open_reader = await on_thread(thread, lambda: _open_store(options))
         try:
-            yield await on_thread(
-                thread, lambda: EngineThread(thread, store, engine_options(options))
-            )
+            make = partial(EngineThread, thread, store, engine_options(options))
+            yield await on_thread(thread, make), open_reader
         finally:
             await on_thread(thread, store.close)
 

@@ -2,10 +2,9 @@
 
 from collections.abc import Callable
 from contextlib import AsyncExitStack
-from functools import partial
 
+from bedrest.engine.ports import ReadStore
 from bedrest.node.credentials import http_token
-from bedrest.node.engine_thread import store_of
 from bedrest.node.metrics import Metrics
 from bedrest.node.options import ServiceOptions
 from bedrest.node.reader_thread import Request, StoreBackend
@@ -18,11 +17,12 @@ async def start_http(
     options: ServiceOptions,
     checks: Callable[[], dict[str, bool]],
     metrics: Metrics,
+    open_reader: Callable[[], ReadStore],
     request: Request,
 ) -> str:
     """Returns its URL."""
     host = options.http_host
-    backend = StoreBackend(partial(store_of, options, read_only=True), request)
+    backend = StoreBackend(open_reader, request)
     stack.callback(backend.close)
     app = make_app(
         *(checks, metrics.registry, backend, options.prefix, http_token(options)),

@@ -5,7 +5,7 @@ from collections.abc import Awaitable, Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
-from bedrest.engine.ports import Store
+from bedrest.engine.ports import ReadStore
 from bedrest.errors import RejectedError
 
 T = TypeVar("T")
@@ -13,12 +13,12 @@ Request = Callable[[str, str, bytes], Awaitable[list[RejectedError]]]
 
 
 class StoreBackend:
-    def __init__(self, open_store: Callable[[], Store], request: Request) -> None:
+    def __init__(self, open_store: Callable[[], ReadStore], request: Request) -> None:
         self._open_store, self._request = open_store, request
-        self._store: Store | None = None
+        self._store: ReadStore | None = None
         self._thread = ThreadPoolExecutor(1, "bedrest-reader")
 
-    async def read(self, job: Callable[[Store], T]) -> T:
+    async def read(self, job: Callable[[ReadStore], T]) -> T:
         def with_store() -> T:
             store = self._store = self._store or self._open_store()
             # One answer shows one moment.

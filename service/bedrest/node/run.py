@@ -11,7 +11,7 @@ from typing import Any
 from bedrest.errors import BedrestError, RejectedError
 from bedrest.node.committer import Committer
 from bedrest.node.credentials import broker_login, check_access
-from bedrest.node.engine_thread import EngineThread, open_engine_thread
+from bedrest.node.engine_thread import EngineThread, OpenReader, open_engine_thread
 from bedrest.node.http import start_http
 from bedrest.node.metrics import Metrics
 from bedrest.node.options import ServiceOptions
@@ -35,9 +35,8 @@ async def run_service(options: ServiceOptions) -> AsyncIterator["RunningService"
     """
     check_access(options)
     async with AsyncExitStack() as stack:
-        service = RunningService(
-            options, await stack.enter_async_context(open_engine_thread(options))
-        )
+        engine, open_reader = await stack.enter_async_context(open_engine_thread(options))
+        service = RunningService(options, engine, open_reader)
         await service._start(stack)
         yield service
     if service._tasks.has_failed:
@@ -49,9 +48,11 @@ class RunningService:
     """Where devices and subscribers connect. `str()` gives its URL."""
     http_url: str
 
-    def __init__(self, options: ServiceOptions, engine: EngineThread) -> None:
+    def __init__(
+        self, options: ServiceOptions, engine: EngineThread, open_reader: OpenReader
+    ) -> None:
         self.options = options
-        self._engine = engine
+        self._engine, self._open_reader = engine, open_reader
         self._embedded = None if options.broker else _embedded_broker(options)
         self._login = self._embedded.login if self._embedded else broker_login(options)
         # Whoever knows a client id can take its connection over. The embedded broker keeps no
@@ -82,7 +83,9 @@ class RunningService:
     async def _start(self, stack: AsyncExitStack) -> None:
         """The stack unwinds in reverse: drain, publisher, intake, broker, HTTP."""
         options, metrics = self.options, self._metrics
-        self.http_url = await start_http(stack, options, self.checks, metrics, self._request)
+        self.http_url = await start_http(
+            stack, options, self.checks, metrics, self._open_reader, self._request
+        )
         intake = await self._open_intake(stack)
         log.info("HTTP on %s, MQTT on %s", self.http_url, self.broker)
         publisher = self._publisher = Publisher(

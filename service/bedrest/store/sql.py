@@ -4,9 +4,10 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager
-from typing import Any
+from itertools import product
+from typing import Any, NamedTuple
 
-from bedrest.engine.ports import DeviceRow, Event, KeptRejection, Row
+from bedrest.engine.ports import Deferred, DeviceRow, Event, KeptRejection, Row
 from bedrest.engine.record import Stage
 from bedrest.errors import StoreError
 
@@ -21,21 +22,31 @@ DEVICE_TABLES = (
 _LISTED = f"stage != {Stage.ERASED:d}"
 
 
+class Scope(NamedTuple):
+    """The rows that a statement can touch: those of a table, or only one device's among them.
+
+    A store that holds writes back goes by this to send them before a read that should see them.
+    """
+
+    table: str
+    device: str | None = None
+
+
+META, DEVICES, REJECTIONS = Scope("facts"), Scope("devices"), Scope("rejections")
+DEFERRED, EVENTS, OUTBOX = Scope("deferred"), Scope("events"), Scope("outbox")
+
+
 class SqlStore(ABC):
     @abstractmethod
     def transaction(self) -> AbstractContextManager[None]: ...
 
     @abstractmethod
-    def _run(self, sql: str, *parameters: object) -> list[Any]:
+    def _read(self, scope: Scope, sql: str, *parameters: object) -> list[Any]:
         """Placeholders are `?`."""
 
     @abstractmethod
-    def _write(self, sql: str, *parameters: object) -> None:
-        """For a statement that returns nothing, which may be sent with the next one that does."""
-
-    @abstractmethod
-    def _settle_inputs(self, device: str) -> None:
-        """Write out any of a device's rows for the table `inputs` that are still buffered."""
+    def _write(self, scope: Scope, sql: str, *parameters: object) -> None:
+        """For a statement that returns nothing, and may be held back."""
 
     def instance_id(self) -> str:
         return str(self.meta("instance_id"))
@@ -44,27 +55,29 @@ class SqlStore(ABC):
         return self.meta("position")
 
     def meta(self, name: str) -> str | None:
-        value: str | None = self._value("SELECT value FROM facts WHERE name = ?", name)
+        value: str | None = self._value(META, "SELECT value FROM facts WHERE name = ?", name)
         return value
 
     def set_meta(self, name: str, value: str) -> None:
-        self._write(upsert("facts", "name", "value"), name, value)
+        self._write(META, upsert("facts", "name", "value"), name, value)
 
     def device(self, device: str) -> bytes | None:
-        record: bytes | None = self._value("SELECT record FROM devices WHERE device = ?", device)
+        sql = "SELECT record FROM devices WHERE device = ?"
+        record: bytes | None = self._value(Scope("devices", device), sql, device)
         return record
 
     def save_device(self, device: str, row: DeviceRow) -> None:
-        self._write(_SAVE_DEVICE, device, *row)
+        self._write(Scope("devices", device), _SAVE_DEVICE, device, *row)
 
     def count_devices(self) -> int:
-        return int(self._value(f"SELECT count(*) FROM devices WHERE {_LISTED}"))
+        return int(self._value(DEVICES, f"SELECT count(*) FROM devices WHERE {_LISTED}"))
 
     def list_devices(
         self, after: str, limit: int, containing: str, label: str | None, *, alerting: bool
     ) -> list[tuple[str, bytes]]:
         pattern = containing.lower().replace("!", "!!").replace("%", "!%").replace("_", "!_")
-        return self._run(
+        return self._read(
+            DEVICES,
             f"SELECT device, record FROM devices WHERE device > ? AND {_LISTED}"
             + " AND lower(device) LIKE ? ESCAPE '!'" * bool(pattern)
             + " AND label = ?" * bool(label)
@@ -75,152 +88,151 @@ class SqlStore(ABC):
 
     def count_by_label(self) -> list[tuple[str, int, int]]:
         sql = "SELECT label, count(*), sum(alerting) FROM devices WHERE label != '' GROUP BY label"
-        return self._run(sql)
+        return self._read(DEVICES, sql)
 
     def set_aside_device(self, device: str) -> None:
-        self._write(f"UPDATE devices SET stage = {Stage.BROKEN:d} WHERE device = ?", device)
+        sql = f"UPDATE devices SET stage = {Stage.BROKEN:d} WHERE device = ?"
+        self._write(Scope("devices", device), sql, device)
 
     def erase_device(self, device: str) -> None:
-        self._settle_inputs(device)
         for table in DEVICE_TABLES:
-            self._write(f"DELETE FROM {table} WHERE device = ?", device)
+            but_clearings = " AND length(payload) > 0" * (table == "outbox")
+            sql = f"DELETE FROM {table} WHERE device = ?{but_clearings}"
+            self._write(Scope(table, device), sql, device)
 
-    def drop_history(self, device: str, kinds: Iterable[str], before: float) -> None:
-        for kind in kinds:
-            self.drop_inputs(device, kind, -math.inf, before)
-        for table in ("segments", "summaries"):
-            self._write(f"DELETE FROM {table} WHERE device = ? AND end_s <= ?", device, before)
+    def drop_results(self, device: str, methods: Iterable[str], before: float) -> None:
+        for table, method in product(("segments", "summaries"), methods):
+            sql = f"DELETE FROM {table} WHERE device = ? AND method = ? AND end_s <= ?"
+            self._write(Scope(table, device), sql, device, method, before)
 
     def inputs(self, device: str, kind: str, after: float) -> Iterator[Row]:
-        self._settle_inputs(device)
-        return self._pages("inputs WHERE device = ? AND kind = ?", device, kind, after)
+        return self._pages(Scope("inputs", device), "kind", kind, after)
 
     def last_input_end(self, device: str, kind: str) -> float | None:
-        self._settle_inputs(device)
         sql = "SELECT max(end_s) FROM inputs WHERE device = ? AND kind = ?"
-        end: float | None = self._value(sql, device, kind)
+        end: float | None = self._value(Scope("inputs", device), sql, device, kind)
         return end
 
     def drop_inputs(self, device: str, kind: str, after: float, until: float) -> None:
-        self._settle_inputs(device)
-        self._write(
-            "DELETE FROM inputs WHERE device = ? AND kind = ? AND end_s > ? AND end_s <= ?",
-            *(device, kind, after, until),
-        )
+        sql = "DELETE FROM inputs WHERE device = ? AND kind = ? AND end_s > ? AND end_s <= ?"
+        self._write(Scope("inputs", device), sql, device, kind, after, until)
 
     def add_snapshot(self, device: str, kind: str, time: float, snapshot: bytes) -> None:
-        self._write(
-            upsert("snapshots", "device, kind, time_s", "payload"), device, kind, time, snapshot
-        )
+        self._write(Scope("snapshots", device), _ADD_SNAPSHOT, device, kind, time, snapshot)
 
     def snapshot(self, device: str, kind: str) -> bytes | None:
-        snapshot: bytes | None = self._value(
-            "SELECT payload FROM snapshots WHERE device = ? AND kind = ?"
-            " ORDER BY time_s DESC LIMIT 1",
-            *(device, kind),
-        )
+        sql = f"SELECT payload {_SNAPSHOTS} ORDER BY time_s DESC LIMIT 1"
+        snapshot: bytes | None = self._value(Scope("snapshots", device), sql, device, kind)
         return snapshot
 
     def drop_old_snapshots(self, device: str, kind: str, before: float) -> float:
-        older = "FROM snapshots WHERE device = ? AND kind = ? AND time_s < ?"
-        kept = self._value(f"SELECT max(time_s) {older}", device, kind, before)
+        scope, older = Scope("snapshots", device), f"{_SNAPSHOTS} AND time_s < ?"
+        kept = self._value(scope, f"SELECT max(time_s) {older}", device, kind, before)
         if kept is None:
             return -math.inf
-        self._write(f"DELETE {older}", device, kind, kept)
+        self._write(scope, f"DELETE {older}", device, kind, kept)
         return float(kept)
 
     def drop_snapshots(self, device: str, kind: str, since: float) -> None:
-        sql = "DELETE FROM snapshots WHERE device = ? AND kind = ? AND time_s >= ?"
-        self._write(sql, device, kind, since)
+        sql = f"DELETE {_SNAPSHOTS} AND time_s >= ?"
+        self._write(Scope("snapshots", device), sql, device, kind, since)
 
     def segments(self, device: str, method: str, after: float) -> Iterator[Row]:
-        return self._pages("segments WHERE device = ? AND method = ?", device, method, after)
+        return self._pages(Scope("segments", device), "method", method, after)
 
     def put_segment(self, device: str, method: str, row: Row, displaced: Iterable[Row]) -> None:
+        scope = Scope("segments", device)
         for old in displaced:
             sql = "DELETE FROM segments WHERE device = ? AND method = ? AND end_s = ?"
-            self._write(sql, device, method, old.end)
+            self._write(scope, sql, device, method, old.end)
         sql = (
             "INSERT INTO segments (device, method, start_s, end_s, payload) VALUES (?, ?, ?, ?, ?)"
         )
-        self._write(sql, device, method, *row)
+        self._write(scope, sql, device, method, *row)
 
     def summary(self, device: str, method: str, date: str) -> Row | None:
-        rows = self._run(f"SELECT start_s, end_s, payload {_A_SUMMARY}", device, method, date)
+        sql = f"{_SUMMARIES} AND date = ?"
+        rows = self._read(Scope("summaries", device), sql, device, method, date)
         return Row(*rows[0]) if rows else None
 
     def summary_was_revised(self, device: str, method: str, date: str) -> bool:
-        return bool(self._value(f"SELECT revised {_A_SUMMARY}", device, method, date))
+        sql = f"SELECT revised {_A_SUMMARY}"
+        return bool(self._value(Scope("summaries", device), sql, device, method, date))
 
     def summaries(self, device: str, method: str, after: float) -> list[Row]:
-        rows = self._run(f"{_SUMMARIES} AND end_s > ? ORDER BY date", device, method, after)
+        sql = f"{_SUMMARIES} AND end_s > ? ORDER BY date"
+        rows = self._read(Scope("summaries", device), sql, device, method, after)
         return [Row(*row) for row in rows]
 
     def put_summary(self, device: str, method: str, date: str, row: Row) -> None:
-        sql = upsert("summaries", "device, method, date", "start_s, end_s, payload")
-        self._write(f"{sql}, revised = 1", device, method, date, *row)
+        self._write(Scope("summaries", device), _PUT_SUMMARY, device, method, date, *row)
 
     def drop_summary(self, device: str, method: str, date: str) -> None:
-        self._write(f"DELETE {_A_SUMMARY}", device, method, date)
+        self._write(Scope("summaries", device), f"DELETE {_A_SUMMARY}", device, method, date)
 
     def keep_rejection(self, rejection: KeptRejection, most: int) -> None:
-        self._write(ADD_REJECTION, *rejection)
-        self._write("DELETE FROM rejections WHERE id <= (SELECT max(id) FROM rejections) - ?", most)
+        self._write(REJECTIONS, ADD_REJECTION, *rejection)
+        sql = "DELETE FROM rejections WHERE id <= (SELECT max(id) FROM rejections) - ?"
+        self._write(REJECTIONS, sql, most)
 
     def rejections(self, device: str | None, most: int) -> list[KeptRejection]:
         where, parameters = ("WHERE device = ?", [device]) if device else ("", [])
         sql = f"SELECT {_REJECTION} FROM rejections {where} ORDER BY id DESC LIMIT ?"
-        return [KeptRejection(*row) for row in self._run(sql, *parameters, most)]
+        return [KeptRejection(*row) for row in self._read(REJECTIONS, sql, *parameters, most)]
 
     def defer(self, device: str, kind: str, payload: bytes) -> None:
         sql = "INSERT INTO deferred (device, kind, payload) VALUES (?, ?, ?)"
-        self._write(sql, device, kind, payload)
+        self._write(DEFERRED, sql, device, kind, payload)
 
-    def take_deferred(self, device: str) -> tuple[str, bytes]:
+    def first_deferred(self, device: str) -> Deferred:
         sql = "SELECT id, kind, payload FROM deferred WHERE device = ? ORDER BY id LIMIT 1"
-        ((id_, kind, payload),) = self._run(sql, device)
-        self._write("DELETE FROM deferred WHERE id = ?", id_)
-        return kind, payload
+        return Deferred(*self._read(DEFERRED, sql, device)[0])
+
+    def drop_deferred(self, id_: int) -> None:
+        self._write(DEFERRED, "DELETE FROM deferred WHERE id = ?", id_)
 
     def last_event_id(self) -> int:
-        return int(self._value("SELECT max(id) FROM events") or 0)
+        return int(self._value(EVENTS, "SELECT max(id) FROM events") or 0)
 
     def events(self, after: int, until: int, device: str | None, limit: int) -> list[Event]:
         where, parameters = (" AND device = ?", [device]) if device else ("", [])
         sql = f"SELECT id, type, payload FROM events WHERE id > ? AND id <= ?{where}"
-        rows = self._run(f"{sql} ORDER BY id LIMIT ?", after, until, *parameters, limit)
+        rows = self._read(EVENTS, f"{sql} ORDER BY id LIMIT ?", after, until, *parameters, limit)
         return [Event(*row) for row in rows]
 
     def discard_outbox(self, ids: Iterable[int]) -> None:
         with self.transaction():
             for id_ in ids:
-                self._write("DELETE FROM outbox WHERE id = ?", id_)
+                self._write(OUTBOX, "DELETE FROM outbox WHERE id = ?", id_)
 
     def all_rows(self, table: str, key: list[str], others: list[str]) -> Iterator[tuple[Any, ...]]:
         """A whole table in the order of its key, read as it is needed."""
-        select, order = f"SELECT {', '.join(key + others)} FROM {table}", ", ".join(key)
-        beyond = f"WHERE ({order}) > ({', '.join('?' * len(key))})"
-        rows = self._run(f"{select} ORDER BY {order} LIMIT {EXPORT_PAGE}")
+        select, columns = f"SELECT {', '.join(key + others)} FROM {table}", ", ".join(key)
+        beyond = f"WHERE ({columns}) > ({', '.join('?' * len(key))})"
+        page = f"ORDER BY {columns} LIMIT {EXPORT_PAGE}"
+        rows = self._read(Scope(table), f"{select} {page}")
         while rows:
             yield from rows
-            last = rows[-1][: len(key)]
-            rows = self._run(f"{select} {beyond} ORDER BY {order} LIMIT {EXPORT_PAGE}", *last)
+            rows = self._read(Scope(table), f"{select} {beyond} {page}", *rows[-1][: len(key)])
 
     def count_rows(self, table: str) -> int:
-        return int(self._value(f"SELECT count(*) FROM {table}"))
+        return int(self._value(Scope(table), f"SELECT count(*) FROM {table}"))
 
-    def _pages(self, source: str, device: str, key: str, after: float) -> Iterator[Row]:
-        sql = f"SELECT start_s, end_s, payload FROM {source} AND end_s > ? ORDER BY end_s LIMIT ?"
+    def _pages(self, scope: Scope, column: str, key: str, after: float) -> Iterator[Row]:
+        sql = (
+            f"SELECT start_s, end_s, payload FROM {scope.table}"
+            f" WHERE device = ? AND {column} = ? AND end_s > ? ORDER BY end_s LIMIT ?"
+        )
         limit = FIRST_PAGE
         while True:
-            rows = self._run(sql, device, key, after, limit)
+            rows = self._read(scope, sql, scope.device, key, after, limit)
             yield from map(Row._make, rows)
             if len(rows) < limit:
                 return
             after, limit = rows[-1][1], min(4 * limit, LARGEST_PAGE)
 
-    def _value(self, sql: str, *parameters: object) -> Any:
-        rows = self._run(sql, *parameters)
+    def _value(self, scope: Scope, sql: str, *parameters: object) -> Any:
+        rows = self._read(scope, sql, *parameters)
         return rows[0][0] if rows else None
 
 
@@ -243,6 +255,11 @@ def upsert(table: str, key: str, others: str) -> str:
 
 
 _SAVE_DEVICE = upsert("devices", "device", ", ".join(DeviceRow._fields))
+_SNAPSHOTS = "FROM snapshots WHERE device = ? AND kind = ?"
+_ADD_SNAPSHOT = upsert("snapshots", "device, kind, time_s", "payload")
+_PUT_SUMMARY = (
+    upsert("summaries", "device, method, date", "start_s, end_s, payload") + ", revised = 1"
+)
 _A_SUMMARY = "FROM summaries WHERE device = ? AND method = ? AND date = ?"
 _SUMMARIES = "SELECT start_s, end_s, payload FROM summaries WHERE device = ? AND method = ?"
 _REJECTION = "time_s, device, message, payload, size"

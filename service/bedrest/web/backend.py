@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Protocol, TypeVar
 
-from bedrest.engine.ports import Store
+from bedrest.engine.ports import ReadStore
 from bedrest.errors import RejectedError
 
 T = TypeVar("T")
@@ -12,7 +12,7 @@ T = TypeVar("T")
 class Backend(Protocol):
     """Raises `StoreError` if it cannot be done now."""
 
-    async def read(self, job: Callable[[Store], T]) -> T:
+    async def read(self, job: Callable[[ReadStore], T]) -> T:
         """Run a job that only reads, without holding up the engine."""
 
     async def request(self, device: str, kind: str, payload: bytes) -> list[RejectedError]:

@@ -7,7 +7,7 @@ from datetime import date
 from functools import cached_property
 from itertools import takewhile
 
-from bedrest.engine.ports import Row, Store
+from bedrest.engine.ports import ReadStore, Row
 from bedrest.engine.record import RECORDS, Stage
 from bedrest.messages.http import Device, LastNight, LiveState, SpanQuery
 from bedrest.messages.settings import settings_from
@@ -21,7 +21,7 @@ REST_LABELS = ("bedrest", "sleep", "inactive", "sleep_or_non_wear")
 
 
 class DeviceView:
-    def __init__(self, store: Store, name: str, saved: bytes | None = None) -> None:
+    def __init__(self, store: ReadStore, name: str, saved: bytes | None = None) -> None:
         saved = saved or store.device(name)
         record = RECORDS.validate_json(saved) if saved else None
         if record is None or record.stage == Stage.ERASED:

@@ -14,7 +14,7 @@ from aiohttp import web
 from bedrest import exports
 from bedrest.engine.activity import activity_of
 from bedrest.engine.engine import ERASE
-from bedrest.engine.ports import Row, Store
+from bedrest.engine.ports import ReadStore, Row
 from bedrest.errors import RejectedError
 from bedrest.exports.spreadsheet import SEGMENT_COLUMNS, flattened, spreadsheet_cell
 from bedrest.messages import http, results
@@ -138,7 +138,7 @@ class Api:
     async def devices(
         self, request: web.Request, query: http.DevicesQuery
     ) -> http.Page[http.Device]:
-        def page(store: Store) -> http.Page[http.Device]:
+        def page(store: ReadStore) -> http.Page[http.Device]:
             rows = store.list_devices(
                 query.after or "", query.limit + 1, query.q, query.state, alerting=query.alerting
             )

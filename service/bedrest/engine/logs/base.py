@@ -12,7 +12,7 @@ from itertools import takewhile
 from typing import Any, ClassVar, Generic
 
 from bedrest.engine.logs.snapshots import decode_snapshot, encode_snapshot
-from bedrest.engine.ports import Row, Store
+from bedrest.engine.ports import LogStore, Row
 from bedrest.engine.record import THE_BEGINNING, LogRecord
 from bedrest.errors import RejectedError
 from bedrest.pipeline.base import D, Diary, Pipeline, no_diary
@@ -45,7 +45,7 @@ class InputLog(ABC, Generic[D]):
     pipeline: Pipeline[D]
 
     def __init__(
-        self, store: Store, device: str, record: LogRecord, schedule: Schedule, *, live: bool
+        self, store: LogStore, device: str, record: LogRecord, schedule: Schedule, *, live: bool
     ) -> None:
         self.live = live
         self.store, self.device, self.record, self.schedule = store, device, record, schedule

@@ -4,12 +4,12 @@ import math
 from dataclasses import dataclass
 from itertools import takewhile
 
-from bedrest.engine.ports import Row, Store
+from bedrest.engine.ports import LogStore, Row
 
 DIARY = "diary"
 
 
-def add_entry(store: Store, device: str, onset: int, wake: int) -> float | None:
+def add_entry(store: LogStore, device: str, onset: int, wake: int) -> float | None:
     """An entry replaces those it overlaps. Returns the earliest onset that this changes, if any."""
     overlapped = list(takewhile(lambda row: row.start < wake, store.inputs(device, DIARY, onset)))
     if [row[:2] for row in overlapped] == [(onset, wake)]:
@@ -22,7 +22,7 @@ def add_entry(store: Store, device: str, onset: int, wake: int) -> float | None:
 
 @dataclass(frozen=True, slots=True)
 class StoredDiary:
-    store: Store
+    store: LogStore
     device: str
 
     def __call__(self, start: int, end: int) -> list[tuple[int, int]]:

@@ -7,7 +7,7 @@ from bedrest.engine.logs.base import ENDS, InputLog
 from bedrest.engine.logs.diary import StoredDiary
 from bedrest.engine.logs.late_packets import LATE_PACKETS, NEAR_S, LatePackets
 from bedrest.engine.logs.snapshots import decode_snapshot, encode_snapshot
-from bedrest.engine.ports import Row, Store
+from bedrest.engine.ports import LogStore, Row
 from bedrest.engine.record import LogRecord
 from bedrest.errors import RejectedError
 from bedrest.messages.raw import RawMessage
@@ -38,7 +38,7 @@ class RawLog(InputLog[EpochRun]):
     pipeline_type = RawPipeline
 
     def __init__(
-        self, store: Store, device: str, record: LogRecord, schedule: Schedule, *, live: bool
+        self, store: LogStore, device: str, record: LogRecord, schedule: Schedule, *, live: bool
     ) -> None:
         super().__init__(store, device, record, schedule, live=live)
         self.reducer = Reducer()

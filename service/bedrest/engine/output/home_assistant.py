@@ -7,7 +7,7 @@ import re
 from typing import Any
 
 from bedrest.engine.options import EngineOptions
-from bedrest.engine.ports import Store
+from bedrest.engine.ports import FleetStore, ResultStore
 from bedrest.engine.record import RECORDS, Announcement
 from bedrest.exports.measures import measures
 from bedrest.messages.last_night import LastNight
@@ -26,7 +26,7 @@ _IN_BED = (
 _MINUTES = "{{ value_json.minutes if value_json is defined else None }}"
 
 
-def announce(store: Store, device: str, prefix: str) -> None:
+def announce(store: ResultStore, device: str, prefix: str) -> None:
     identity, out = _identity(device, prefix), f"{prefix}/out/{device}"
     shared = {
         "availability_topic": f"{prefix}/{STATUS}",
@@ -55,12 +55,12 @@ def announce(store: Store, device: str, prefix: str) -> None:
         store.enqueue(topic, json.dumps(entity | shared).encode(), retain=True)
 
 
-def withdraw(store: Store, device: str, prefix: str) -> None:
+def withdraw(store: ResultStore, device: str, prefix: str) -> None:
     for topic in (*_config_topics(device, prefix), f"out/{device}/last_night"):
         store.enqueue(topic, b"", retain=True)
 
 
-def clear_retained(store: Store, device: str, options: EngineOptions) -> None:
+def clear_retained(store: FleetStore, device: str, options: EngineOptions) -> None:
     """All but the state. Call it before the record is erased: discovery may be off by now."""
     saved = store.device(device)
     announced = RECORDS.validate_json(saved).announced if saved else None
@@ -68,7 +68,7 @@ def clear_retained(store: Store, device: str, options: EngineOptions) -> None:
         withdraw(store, device, announced.prefix if announced else options.prefix)
 
 
-def changed_night(store: Store, device: str, announced: Announcement) -> LastNight | None:
+def changed_night(store: ResultStore, device: str, announced: Announcement) -> LastNight | None:
     """The newest night among the stored summaries, unless it is the one already retained."""
     since = -math.inf if announced.newest_day is None else announced.newest_day - LOOK_BACK_S
     rows = [row for method in METHODS for row in store.summaries(device, method, since)]

@@ -1,6 +1,6 @@
 """Tells subscribers of a rejected input, and keeps it for inspection."""
 
-from bedrest.engine.ports import KeptRejection, Store
+from bedrest.engine.ports import KeptRejection, ResultStore
 from bedrest.errors import RejectedError
 from bedrest.messages.results import Rejected
 
@@ -10,7 +10,7 @@ MAX_KEPT = 10_000
 
 
 def reject(
-    store: Store, device: str, topic: str, payload: bytes, error: RejectedError, now: float
+    store: ResultStore, device: str, topic: str, payload: bytes, error: RejectedError, now: float
 ) -> None:
     message = Rejected(
         device=device, topic=topic[:LONGEST_TOPIC], reason=error.reason, detail=error.detail

@@ -8,7 +8,7 @@ from itertools import takewhile
 
 from bedrest.engine.options import EngineOptions
 from bedrest.engine.output import home_assistant
-from bedrest.engine.ports import Row, Store
+from bedrest.engine.ports import ResultStore, Row
 from bedrest.engine.record import Announcement, DeviceRecord
 from bedrest.messages.last_night import LastNight
 from bedrest.messages.results import Alert, Segment, State, Summary
@@ -24,7 +24,7 @@ class Publication:
 
     def __init__(
         self,
-        store: Store,
+        store: ResultStore,
         device: str,
         record: DeviceRecord,
         sent: Counter[str],

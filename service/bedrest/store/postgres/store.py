@@ -10,17 +10,27 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from bedrest.engine.ports import DeviceRow, KeptRejection, OutboxRow, Row
+from bedrest.engine.ports import Deferred, DeviceRow, KeptRejection, OutboxRow, Row
 from bedrest.errors import StoreError
 from bedrest.messages.topics import device_of
 from bedrest.store.partitions import partition_of
 from bedrest.store.postgres.connection import Connection, SpoiledError
 from bedrest.store.postgres.transaction import Transaction
-from bedrest.store.sql import ADD_REJECTION, SqlStore, upsert
+from bedrest.store.sql import (
+    ADD_REJECTION,
+    DEFERRED,
+    DEVICES,
+    OUTBOX,
+    REJECTIONS,
+    Scope,
+    SqlStore,
+    upsert,
+)
 
 _SAVE_DEVICE = upsert("devices", "device", ", ".join(["partition", *DeviceRow._fields]))
 _ADD_INPUT = "INSERT INTO inputs (device, kind, start_s, end_s, payload) VALUES (?, ?, ?, ?, ?)"
 _MINE = "partition = ANY(?)"
+_PARTITIONS = Scope("partitions")
 
 
 def new_fence_token() -> int:
@@ -39,7 +49,7 @@ class PostgresStore(SqlStore):
         self._fence_tokens: list[int] = []
         if partition is not None:
             self._fence_tokens = [
-                self._value(f"SELECT epoch FROM partitions WHERE {_MINE}", self._mine)
+                self._value(_PARTITIONS, f"SELECT epoch FROM partitions WHERE {_MINE}", self._mine)
             ]
         self.seq_floor = int(self.meta("seq_floor") or 0)
 
@@ -76,26 +86,32 @@ class PostgresStore(SqlStore):
         if not self._is_of_partitions(name):
             return super().meta(name)
         # Of several clocks the slowest, which can only delay a finalization.
-        value = self._value(f"SELECT min({name}) FROM partitions WHERE {_MINE}", self._mine)
+        value = self._value(
+            _PARTITIONS, f"SELECT min({name}) FROM partitions WHERE {_MINE}", self._mine
+        )
         return None if value is None else str(value)
 
     def set_meta(self, name: str, value: str) -> None:
         if self._is_of_partitions(name):
             stored = float(value) if name == "listened_s" else value
-            self._write(f"UPDATE partitions SET {name} = ? WHERE {_MINE}", stored, self._mine)
+            self._write(
+                _PARTITIONS, f"UPDATE partitions SET {name} = ? WHERE {_MINE}", stored, self._mine
+            )
         else:
             super().set_meta(name, value)
 
     def save_device(self, device: str, row: DeviceRow) -> None:
-        self._write(_SAVE_DEVICE, device, self._partition_for(device), *row)
+        self._write(
+            Scope("devices", device), _SAVE_DEVICE, device, self._partition_for(device), *row
+        )
 
     def devices_at(self, stage: int, due: float, limit: int) -> list[str]:
         sql = f"SELECT device FROM devices WHERE {_MINE} AND stage = ? AND due <= ? LIMIT ?"
-        return [name for (name,) in self._run(sql, self._mine, stage, due, limit)]
+        return [name for (name,) in self._read(DEVICES, sql, self._mine, stage, due, limit)]
 
     def devices_awaiting_revision(self) -> list[str]:
         sql = f"SELECT device FROM devices WHERE {_MINE} AND awaits_revision = 1"
-        return [name for (name,) in self._run(sql, self._mine)]
+        return [name for (name,) in self._read(DEVICES, sql, self._mine)]
 
     def erase_device(self, device: str) -> None:
         with self._writing() as transaction:
@@ -103,12 +119,12 @@ class PostgresStore(SqlStore):
             super().erase_device(device)
 
     def add_input(self, device: str, kind: str, row: Row) -> None:
-        self._write(_ADD_INPUT, device, kind, *row)
+        self._write(Scope("inputs", device), _ADD_INPUT, device, kind, *row)
 
     def keep_rejection(self, rejection: KeptRejection, most: int) -> None:
         with self._writing() as transaction:
             transaction.max_rejections = most
-            transaction.write(ADD_REJECTION, rejection)
+            transaction.write(REJECTIONS, ADD_REJECTION, rejection)
 
     def log_event(self, device: str, event_type: str, payload: bytes) -> None:
         with self._writing() as transaction:
@@ -116,19 +132,20 @@ class PostgresStore(SqlStore):
 
     def defer(self, device: str, kind: str, payload: bytes) -> None:
         sql = "INSERT INTO deferred (device, partition, kind, payload) VALUES (?, ?, ?, ?)"
-        self._write(sql, device, self._partition_for(device), as_bytes(kind), payload)
+        self._write(DEFERRED, sql, device, self._partition_for(device), as_bytes(kind), payload)
 
-    def take_deferred(self, device: str) -> tuple[str, bytes]:
-        taken: tuple[Any, bytes] = super().take_deferred(device)
-        return _as_text(taken[0]), taken[1]
+    def first_deferred(self, device: str) -> Deferred:
+        stored: tuple[int, Any, bytes] = super().first_deferred(device)
+        return Deferred(stored[0], _as_text(stored[1]), stored[2])
 
     def deferred_totals(self) -> list[tuple[str, int, int]]:
         sql = f"SELECT device, count(*), sum(length(payload)) FROM deferred WHERE {_MINE}"
-        return self._run(f"{sql} GROUP BY 1", self._mine)
+        return self._read(DEFERRED, f"{sql} GROUP BY 1", self._mine)
 
     def enqueue(self, topic: str, payload: bytes, *, retain: bool = False) -> None:
         device = _storable(device_of(topic))
         self._write(
+            OUTBOX,
             "INSERT INTO outbox (device, partition, topic, payload, retain) VALUES (?, ?, ?, ?, ?)",
             *(device, self._partition_for(device), as_bytes(topic), payload, int(retain)),
         )
@@ -136,7 +153,7 @@ class PostgresStore(SqlStore):
     def outbox(self, after: int, limit: int) -> list[OutboxRow]:
         mine = "" if self._partition is None else f"partition = {self._partition:d} AND"
         sql = f"SELECT id, topic, payload, retain FROM outbox WHERE {mine} id > ?"
-        rows = self._run(f"{sql} ORDER BY id LIMIT ?", after, limit)
+        rows = self._read(OUTBOX, f"{sql} ORDER BY id LIMIT ?", after, limit)
         return [OutboxRow(id_, _as_text(to), body, bool(retain)) for id_, to, body, retain in rows]
 
     def discard_outbox(self, ids: Iterable[int]) -> None:
@@ -179,20 +196,21 @@ class PostgresStore(SqlStore):
             with self.transaction(), self._writing() as transaction:
                 yield transaction
 
-    def _settle_inputs(self, device: str) -> None:
-        """Any read sends the writes that it could see."""
-
-    def _write(self, sql: str, *parameters: object) -> None:
+    def _write(self, scope: Scope, sql: str, *parameters: object) -> None:
         if self._open:
-            self._open.write(sql, parameters)
+            self._open.write(scope, sql, parameters)
         else:
             with self._writing() as transaction:
-                transaction.write(sql, parameters)
+                transaction.write(scope, sql, parameters)
+
+    def _read(self, scope: Scope, sql: str, *parameters: object) -> list[Any]:
+        if self._open:
+            self._open.before_read(scope)
+        return self._run(sql, *parameters)
 
     def _run(self, sql: str, *parameters: object) -> list[Any]:
         parameters = tuple(_storable(p) if isinstance(p, str) else p for p in parameters)
         if self._open:
-            self._open.before_read(sql, parameters)
             return self._connection.rows(sql, *parameters)
         return self._connected().rows(sql, *parameters)
 

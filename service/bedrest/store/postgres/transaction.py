@@ -5,18 +5,17 @@ first is sent nothing has begun on the server, and a savepoint is only a mark in
 Reads need no snapshot, since a device has one writer.
 """
 
-import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from functools import lru_cache
 
 from bedrest.errors import StoreError
 from bedrest.store.postgres import events
 from bedrest.store.postgres.connection import Connection, SpoiledError
+from bedrest.store.sql import Scope
 
-# Statements on these name their device first, and the order among devices does not matter.
+# In these tables the order of writes matters only within a device.
 BY_DEVICE = frozenset({"devices", "inputs", "snapshots", "segments", "summaries"})
 MAX_QUEUED = 5000
 # Rows that another worker is dropping are not waited for.
@@ -28,7 +27,8 @@ TRIM_REJECTIONS = """
 """
 
 Parameters = tuple[object, ...]
-Write = tuple[str, Parameters]
+Write = tuple[str | None, str, Parameters]
+"""The device, if the statement is about one only; the statement; and its parameters."""
 
 
 @dataclass
@@ -45,16 +45,15 @@ class Transaction:
         self._connection = connection
         self._on_begin = on_begin
         self._queues: defaultdict[str, list[Write]] = defaultdict(list)
-        self._changed: defaultdict[str, set[object]] = defaultdict(set)
+        self._changed: defaultdict[str, set[str | None]] = defaultdict(set)
         self._savepoints: list[_Savepoint] = []
         self._events: list[events.NewEvent | None] = []
 
-    def write(self, sql: str, parameters: Parameters) -> None:
-        table, _ = _target(sql)
+    def write(self, scope: Scope, sql: str, parameters: Parameters) -> None:
+        table, device = scope
         queue = self._queues[table]
-        queue.append((sql, parameters))
-        if table in BY_DEVICE:
-            self._changed[table].add(parameters[0])
+        queue.append((device, sql, parameters))
+        self._changed[table].add(device)
         if len(queue) >= MAX_QUEUED:
             self._send(table)
 
@@ -72,11 +71,11 @@ class Transaction:
         # Savepoints count on the places.
         self._events = [event if event and event[0] != device else None for event in self._events]
 
-    def before_read(self, sql: str, parameters: Parameters) -> None:
-        table, of_one_device = _target(sql)
+    def before_read(self, scope: Scope) -> None:
+        table, device = scope
         if table == "events":
             self.number_events()
-        if self._queues.get(table) and (not of_one_device or parameters[0] in self._changed[table]):
+        if self._queues.get(table) and (device is None or self._changed[table] & {device, None}):
             self._send(table)
 
     @contextmanager
@@ -160,8 +159,8 @@ def _batched(writes: Sequence[Write], *, by_device: bool) -> list[tuple[str, lis
     """Each write joins the first batch of its statement that keeps its device's order."""
     batches: list[tuple[str, list[Parameters]]] = []
     reached: dict[object, int] = {}
-    for sql, parameters in writes:
-        device = parameters[0] if by_device else None
+    for about, sql, parameters in writes:
+        device = about if by_device else None
         at = reached.get(device, 0)
         while at < len(batches) and batches[at][0] != sql:
             at += 1
@@ -170,11 +169,3 @@ def _batched(writes: Sequence[Write], *, by_device: bool) -> list[tuple[str, lis
         batches[at][1].append(parameters)
         reached[device] = at
     return batches
-
-
-@lru_cache(maxsize=256)
-def _target(sql: str) -> tuple[str, bool]:
-    """The one table of a statement, and whether the statement is about a single device."""
-    named = re.search(r"\b(?:FROM|INTO|UPDATE) (\w+)", sql)
-    assert named, sql
-    return named[1], named[1] in BY_DEVICE and "WHERE device = ?" in sql

@@ -3,19 +3,18 @@
 import sqlite3
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from heapq import merge
 from itertools import groupby
 from operator import attrgetter
 from pathlib import Path
 from typing import Any
-from weakref import WeakValueDictionary
 
 from bedrest.engine.ports import EVENTS_KEPT, OutboxRow, Row
 from bedrest.errors import StoreError
 from bedrest.messages.topics import device_of
 from bedrest.pipeline.counts.run import HEADER_BYTES
-from bedrest.store.sql import SqlStore, check_version
+from bedrest.store.sql import Scope, SqlStore, check_version
 from bedrest.store.sqlite.journal import KIND, LARGEST_PAYLOAD, Journal, Mark
 from bedrest.store.sqlite.schema import MIGRATIONS
 
@@ -27,8 +26,6 @@ PRUNE_EVENTS_EVERY = 100
 _END = attrgetter("end")
 CACHE_KB = 16_000
 CHECKPOINT_PAGES = 10_000
-# By file, so that a reading connection in this process sees what the writing one holds.
-_journals: "WeakValueDictionary[str, Journal]" = WeakValueDictionary()
 
 
 class SqliteStore(SqlStore):
@@ -40,7 +37,7 @@ class SqliteStore(SqlStore):
         self._journal = Journal(self._write_counts, ())
         # The journal's last blob when the present sweep began.
         self._swept_from: int | None = None
-        self._read_only, self._file = read_only, str(path.resolve()) if path else ""
+        self._path, self._read_only = path, read_only
         try:
             if path and not read_only:
                 path.parent.mkdir(parents=True, exist_ok=True)
@@ -59,6 +56,12 @@ class SqliteStore(SqlStore):
             self._db.close()
             raise
 
+    def open_reader(self) -> "SqliteStore":
+        """A connection for another thread, which also sees the rows that the journal holds."""
+        reader = SqliteStore(self._path, read_only=True)
+        reader._journal = self._journal
+        return reader
+
     def close(self) -> None:
         """A closed store has an empty journal, unless it was failing."""
         if not self._read_only:
@@ -66,8 +69,20 @@ class SqliteStore(SqlStore):
                 self.empty_journal()
         self._db.close()
 
+    def transaction(self) -> AbstractContextManager[None]:
+        return self._reading() if self._read_only else self._writing()
+
     @contextmanager
-    def transaction(self) -> Iterator[None]:
+    def _reading(self) -> Iterator[None]:
+        self._run("BEGIN")
+        try:
+            yield
+        finally:
+            with suppress(sqlite3.Error):
+                self._db.rollback()
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
         self._run("BEGIN")
         mark = self._journal.mark()
         try:
@@ -150,7 +165,7 @@ class SqliteStore(SqlStore):
 
     def log_event(self, device: str, event_type: str, payload: bytes) -> None:
         sql = "INSERT INTO events (device, type, payload) VALUES (?, ?, ?) RETURNING id"
-        id_ = self._value(sql, device, event_type, payload)
+        ((id_,),) = self._run(sql, device, event_type, payload)
         if id_ % PRUNE_EVENTS_EVERY == 0:
             self._run("DELETE FROM events WHERE id <= ?", id_ - EVENTS_KEPT)
 
@@ -169,7 +184,7 @@ class SqliteStore(SqlStore):
         self._run(f"PRAGMA synchronous = {'FULL' if durable else 'OFF'}")
         self._run(f"PRAGMA cache_size = {-CACHE_KB if durable else -2000}")
         self._run(f"PRAGMA wal_autocheckpoint = {CHECKPOINT_PAGES}")
-        version = self._value("PRAGMA user_version")
+        ((version,),) = self._run("PRAGMA user_version")
         check_version(self._name, version, len(MIGRATIONS))
         for number, script in enumerate(MIGRATIONS[version:], version + 1):
             with self.transaction():
@@ -183,8 +198,6 @@ class SqliteStore(SqlStore):
                 self._run("DELETE FROM facts WHERE name = ?", RESTORED)
         self.seq_floor = int(self.meta("seq_floor") or 0)
         self._journal = Journal(self._write_counts, self._journal_blobs())
-        if durable:
-            _journals[self._file] = self._journal
 
     def _journal_blobs(self) -> Iterator[bytes]:
         after = 0
@@ -195,10 +208,9 @@ class SqliteStore(SqlStore):
     def _held(self, device: str, kind: str) -> list[Row]:
         if kind != KIND:
             return []
-        if not self._read_only:
-            return [row] if (row := self._journal.row_of(device)) else []
-        writers = _journals.get(self._file)
-        return writers.recent_rows_of(device) if writers else []
+        if self._read_only:
+            return self._journal.recent_rows_of(device)
+        return [row] if (row := self._journal.row_of(device)) else []
 
     def _write_counts(self, device: str, row: Row) -> None:
         self._unwritten_inputs.append((device, KIND, row.end, row.start, row.payload))
@@ -206,7 +218,7 @@ class SqliteStore(SqlStore):
     def _write_journal(self) -> None:
         new_round = self._journal.sweep_on()
         if blob := self._journal.blob():
-            id_ = self._value("INSERT INTO journal (entries) VALUES (?) RETURNING id", blob)
+            ((id_,),) = self._run("INSERT INTO journal (entries) VALUES (?) RETURNING id", blob)
             if new_round:
                 self._run("DELETE FROM journal WHERE id <= ?", self._swept_from)
                 self._swept_from = id_
@@ -216,15 +228,17 @@ class SqliteStore(SqlStore):
         self._journal.roll_back(mark)
         self._swept_from = None
 
-    def _settle_inputs(self, device: str) -> None:
-        self._write_inputs()
-
     def _write_inputs(self) -> None:
         rows, self._unwritten_inputs = self._unwritten_inputs, []
         self._run_many("INSERT INTO inputs VALUES (?, ?, ?, ?, ?)", rows)
 
-    def _write(self, sql: str, *parameters: object) -> None:
-        self._run(sql, *parameters)
+    def _read(self, scope: Scope, sql: str, *parameters: object) -> list[Any]:
+        if scope.table == "inputs":
+            self._write_inputs()
+        return self._run(sql, *parameters)
+
+    def _write(self, scope: Scope, sql: str, *parameters: object) -> None:
+        self._read(scope, sql, *parameters)
 
     def _run(self, sql: str, *parameters: object) -> list[Any]:
         try:
