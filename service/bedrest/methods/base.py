@@ -1,8 +1,9 @@
 """What all methods share: labels, spans, and the verbs feed, finish, snapshot and restore."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cache
+from itertools import groupby
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from pydantic import TypeAdapter
@@ -89,3 +90,9 @@ class Method(Stateful[State], ABC, Generic[State, Batch]):
     def safe_to_buffer(self, label: str) -> SafeToBuffer:
         """How long it is sure to settle nothing but this label, the last that it settled."""
         return NO_BUFFERING
+
+
+def joined(spans: Iterable[Span]) -> list[tuple[str, int, int]]:
+    """The label, start and end of each run of one label, however the input was cut."""
+    runs = (list(run) for _, run in groupby(spans, key=lambda span: span.label))
+    return [(run[0].label, run[0].start, run[-1].end) for run in runs]

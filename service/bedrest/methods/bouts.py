@@ -2,6 +2,11 @@
 
 A bout is a spell of some minutes in which the arm's angle never changes much from one epoch to
 the next. It includes the epoch before the change that began it, so one turn does not split a bout.
+
+>>> from bedrest.methods.base import joined
+>>> bouts = Bouts(BoutValues())
+>>> joined(bouts.feed([-30, 30] * 10 + [0] * 120) + bouts.finish())
+[('active', 0, 19), ('inactive', 19, 140)]
 """
 
 from collections.abc import Sequence

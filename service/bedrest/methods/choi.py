@@ -2,6 +2,11 @@
 
 A long run without movement is non-wear. A brief spike with stillness on both sides, as when
 someone nudges the bedside table, does not break the run.
+
+>>> from bedrest.methods.base import joined
+>>> choi = Choi(ChoiValues())
+>>> joined(choi.feed([500] * 10 + [0] * 60 + [40] + [0] * 60 + [500] * 10) + choi.finish())
+[('worn', 0, 10), ('non_wear', 10, 131), ('worn', 131, 141)]
 """
 
 from collections.abc import Sequence

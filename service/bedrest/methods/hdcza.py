@@ -1,4 +1,9 @@
-"""HDCZA, GGIR's guess at the night's sleep window: the longest stretch of a steady arm angle."""
+"""HDCZA, GGIR's guess at the night's sleep window: the longest stretch of a steady arm angle.
+
+>>> changes = np.array([5000] * 1000 + [10] * 5760 + [5000] * 1000, np.uint16)
+>>> sleep_window(changes, np.zeros(len(changes), bool), HdczaValues())
+(999, 6759)
+"""
 
 from dataclasses import dataclass
 

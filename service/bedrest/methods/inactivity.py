@@ -1,4 +1,13 @@
-"""Method `inactivity`: sustained inactivity bouts, less the blocks that are non-wear or clipped."""
+"""Method `inactivity`: sustained inactivity bouts, less the blocks that are non-wear or clipped.
+
+>>> from bedrest.methods.base import joined
+>>> from bedrest.methods.bouts import BoutValues
+>>> from bedrest.methods.epochs import missing_epochs
+>>> epochs, method = missing_epochs(140), Inactivity(Bouts(BoutValues()), None)
+>>> epochs["angle"] = [-30, 30] * 10 + [0] * 120
+>>> joined(method.feed(epochs) + method.finish())
+[('active', 0, 19), ('inactive', 19, 140)]
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field

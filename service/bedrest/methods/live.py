@@ -1,4 +1,10 @@
-"""The best estimate of now from counts, with no look-ahead."""
+"""The best estimate of now from counts, with no look-ahead.
+
+>>> from bedrest.methods.markov_model import shipped_model
+>>> live = LiveCounts(shipped_model(), 1, None)
+>>> [live.step(count, count) for count in [2000] * 60 + [0] * 60][59::60]
+['wake', 'bedrest']
+"""
 
 import math
 from collections.abc import Mapping

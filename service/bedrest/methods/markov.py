@@ -3,6 +3,12 @@
 The hidden states explain the counts' bursts and lulls. The averages tell how this stretch compares
 with the hours before it. A weighted sum of both is the log-odds of bedrest. Nothing here knows the
 time of day.
+
+>>> from bedrest.methods.base import joined
+>>> from bedrest.methods.markov_model import shipped_model
+>>> markov = Markov(shipped_model())
+>>> joined(markov.feed([2000] * 120 + [0, 0, 20] * 160 + [2000] * 120) + markov.finish())
+[('wake', 0, 135), ('bedrest', 135, 592), ('wake', 592, 720)]
 """
 
 import math

@@ -3,6 +3,13 @@
 A long still bout is a seed, which grows both ways, a window at a time, into a span of sleep or
 non-wear. Backward growth is worked out for each bout as it begins, so old bouts are not needed.
 Time is settled where it lies in a sure span, or where no span could ever reach.
+
+>>> hour = 3_600_000
+>>> method = WakingWear(PostureValues(), day_end=lambda _: 24 * hour)
+>>> day = [(0, 1, "stepping", 900), (1, 9, "sitting", 0), (9, 10, "stepping", 900)]
+>>> spans = method.feed([Event(a * hour, b * hour, *rest) for a, b, *rest in day])
+>>> [(span.label, span.end // hour) for span in spans + method.finish()]
+[('wake', 1), ('sleep_or_non_wear', 9), ('wake', 10)]
 """
 
 import math
@@ -11,6 +18,7 @@ from dataclasses import dataclass, field
 
 from bedrest.methods.base import NO_DATA, WAKE, Method, Span
 from bedrest.methods.posture_bouts import Bout, Event, PostureValues
+from bedrest.methods.posture_window import RecentBouts
 
 SLEEP_OR_NON_WEAR = "sleep_or_non_wear"
 
@@ -42,11 +50,15 @@ class PostureState:
 class WakingWear(Method[PostureState, Sequence[Event]]):
     """Takes events in order, without overlap. `day_end` gives the end of a time's seed day."""
 
-    __slots__ = ("day_end", "values")
+    __slots__ = ("day_end", "recent", "values")
 
     def __init__(self, values: PostureValues, day_end: Callable[[int], int]) -> None:
         self.values, self.day_end = values, day_end
         self.state = PostureState()
+        self.restored()
+
+    def restored(self) -> None:
+        self.recent = RecentBouts(self.state.bouts, self.values)
 
     def feed(self, batch: Sequence[Event]) -> list[Span]:
         bouts = self.state.bouts
@@ -76,8 +88,8 @@ class WakingWear(Method[PostureState, Sequence[Event]]):
         """The label of now if the recording ended here, and its start unless that is settled."""
         last, growths = self.state.bouts[-1], self._growths()
         for growth in growths:
-            window = [bout for bout in self.state.bouts if bout.start >= growth.end]
-            if growth.end == last.end or (growth.growing and self.values.joins(window)):
+            window = self.recent.starting_within(growth.end, math.inf)
+            if growth.end == last.end or (growth.growing and self.recent.joins(window)):
                 return SLEEP_OR_NON_WEAR, int(
                     self._united([(g.start, g.end) for g in growths])[-1][0]
                 )
@@ -95,16 +107,15 @@ class WakingWear(Method[PostureState, Sequence[Event]]):
             self._end_seed_day()
             state.day_end, state.longest_ms = self.day_end(event.start), -1
         since = event.start - self.values.window_ms
-        window = [bout for bout in bouts if bout.end > since]
-        bouts.append(Bout(*event, reach=event.start))
-        if self.values.joins(window):
-            bouts[-1].reach = window[0].reach
-        elif self.values.joins_standing(bouts[-3:]):
-            bouts[-1].reach = bouts[-2].reach
+        window, bout = self.recent.ending_after(since), Bout(*event, reach=event.start)
+        if self.recent.joins(window):
+            bout.reach = bouts[window[0]].reach
+        elif self.values.joins_standing([*bouts[-2:], bout]):
+            bout.reach = bouts[-1].reach
+        self.recent.append(bout)
         self._grow_all()
         needed = min([since, *(growth.end for growth in state.growths if growth.growing)])
-        while len(bouts) > 3 and bouts[0].end < needed:
-            del bouts[0]
+        self.recent.drop_before(needed, keeping=3)
 
     def _close_bout(self, bout: Bout) -> None:
         state, seed = self.state, self._seed(bout)
@@ -129,6 +140,20 @@ class WakingWear(Method[PostureState, Sequence[Event]]):
         for growth in self.state.growths:
             while growth.growing and self._grow(growth, finishing):
                 pass
+        if len(self.state.growths) > 1:
+            self._merge_growths()
+
+    def _merge_growths(self) -> None:
+        """Sure seeds that have grown to the same place have the same future."""
+        merged: list[Growth] = []
+        by_end: dict[int, Growth] = {}
+        for growth in self.state.growths:
+            mergeable = growth.sure and growth.growing
+            twin = by_end.setdefault(growth.end, growth) if mergeable else growth
+            twin.start = min(twin.start, growth.start)
+            if twin is growth:
+                merged.append(growth)
+        self.state.growths = merged
 
     def _grow(self, growth: Growth, finishing: bool) -> bool:
         """Judge the window after a span. Returns False if it cannot be judged yet."""
@@ -136,16 +161,16 @@ class WakingWear(Method[PostureState, Sequence[Event]]):
         last, until = bouts[-1], growth.end + values.window_ms
         if last.end < until and not finishing:
             return False
-        window = [bout for bout in bouts if growth.end <= bout.start < until]
-        joins = values.joins(window)
-        if window and window[-1] is last and not finishing and (joins or last.still_ms >= 0):
+        window = self.recent.starting_within(growth.end, until)
+        joins = self.recent.joins(window)
+        if window and bouts[window[-1]] is last and not finishing and (joins or last.still_ms >= 0):
             return False
         if joins:
-            growth.end = window[-1].end
+            growth.end = bouts[window[-1]].end
             return True
-        edge = bouts.index(window[0]) if window else 0
+        edge = window[0] if window else 0
         if edge and values.joins_standing(bouts[edge - 1 : edge + 2]):
-            growth.end = window[0].end
+            growth.end = bouts[edge].end
         else:
             growth.growing = False
         return True
@@ -167,21 +192,11 @@ class WakingWear(Method[PostureState, Sequence[Event]]):
 
     def _reach_of_seeds_to_come(self) -> int:
         """Their backward growth can enter the past only by a window that may yet join."""
-        values, last = self.values, self.state.bouts[-1]
-        reach = last.reach if last.still_ms >= 0 else last.end
-        steps = 0
-        for bout in reversed(self.state.bouts):
-            if bout.end <= last.end - values.window_ms:
-                break
-            steps += bout.steps
-            if (
-                bout.still_ms >= values.long_ms
-                or (bout.still_ms >= values.medium_ms and steps <= values.max_steps)
-                or (steps == 0 and values.version == "B")
-                or not values.windows_are_short
-            ):
-                reach = min(reach, bout.reach)
-        return reach
+        last = self.state.bouts[-1]
+        window = self.recent.ending_after(last.end - self.values.window_ms)
+        return min(
+            last.reach if last.still_ms >= 0 else last.end, self.recent.reach_of_joining(window)
+        )
 
     def _united(self, intervals: Sequence[Interval]) -> list[Interval]:
         closed = self.values.closed_gap_ms if self.values.version == "B" else 0

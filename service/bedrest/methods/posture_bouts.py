@@ -61,14 +61,12 @@ class PostureValues:
             return True
         return self.windows_are_short and last.steps > 0 and event.steps > 0
 
-    def joins(self, window: Sequence[Bout]) -> bool:
-        if not window:
-            return False
-        longest = max(bout.still_ms for bout in window)
-        steps = sum(bout.steps for bout in window)
-        if longest >= self.long_ms or (longest >= self.medium_ms and steps <= self.max_steps):
-            return True
-        return self.version == "B" and steps == 0
+    def is_long_enough(self, still_ms: int, steps: int) -> bool:
+        """Whether a still bout makes a window with so many steps join."""
+        return still_ms >= self.long_ms or (still_ms >= self.medium_ms and steps <= self.max_steps)
+
+    def joins(self, longest_still_ms: int, steps: int) -> bool:
+        return self.is_long_enough(longest_still_ms, steps) or (self.version == "B" and steps == 0)
 
     def joins_standing(self, three: Sequence[Bout]) -> bool:
         """Version A's rule: whether the middle bout is standing, right between two of sitting."""

@@ -1,6 +1,13 @@
 """The papers' comparators, Sadeh and Cole-Kripke, as ActiLife applies them to axis 1.
 
 Each scores a minute from the counts around it. Missing minutes, and those beyond the edges, are 0.
+
+>>> from bedrest.methods.base import joined
+>>> counts, sadeh, cole_kripke = [400] * 20 + [0] * 30, Sadeh(-4), ColeKripke(1)
+>>> joined(sadeh.feed(counts) + sadeh.finish())
+[('wake', 0, 24), ('sleep', 24, 50)]
+>>> joined(cole_kripke.feed(counts) + cole_kripke.finish())
+[('wake', 0, 21), ('sleep', 21, 50)]
 """
 
 from abc import abstractmethod

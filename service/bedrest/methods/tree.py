@@ -5,6 +5,12 @@ after a quiet one closes it, and each boundary goes to a pair of minutes above a
 window made of that block and the one before. Only running sums and the pairs' positions are kept.
 
 The two rule sets differ in where a boundary goes, and so in how soon a minute is settled.
+
+>>> from bedrest.methods.base import joined
+>>> from bedrest.methods.profiles import PUBLISHED
+>>> tree = make_tree(PUBLISHED["adult-wrist", "paper"], "paper")
+>>> joined(tree.feed([2000] * 120 + [5] * 480 + [2000] * 120) + tree.finish())
+[('wake', 0, 120), ('bedrest', 120, 600), ('wake', 600, 720)]
 """
 
 import math
