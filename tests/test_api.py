@@ -4,6 +4,7 @@ import doctest
 import re
 import subprocess
 import sys
+import time
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -15,6 +16,7 @@ from tests.support import raw
 from tests.support.counts import NOON, ordinary_days
 from tests.support.engine import Bench, run, unnumbered
 
+YEAR_S = 360 * 86400
 MANUAL = Path(__file__).parents[1] / "docs" / "python.md"
 
 
@@ -133,3 +135,24 @@ def test_a_stream_raises_for_an_unusable_message_and_warns_of_a_clash():
         assert "rejected" in [result["type"] for result in results]
     with pytest.raises(bedrest.BedrestError, match="closed"):
         stream.feed("end", {"at": NOON})
+
+
+@pytest.mark.parametrize("kind", ["counts", "end"])
+def test_a_stream_refuses_one_time_a_year_ahead_and_goes_on(kind):
+    start = int(time.time() // 60 - 3000) * 60
+    stray = {"start": start + YEAR_S, "axis1": 5} if kind == "counts" else {"at": start + YEAR_S}
+    with bedrest.Stream() as stream:
+        stream.feed("counts", {"start": start, "axis1": [2000] * 600})
+        with pytest.warns(UserWarning, match="far ahead of the clock"):
+            assert [result["reason"] for result in stream.feed(kind, stray)] == ["in_the_future"]
+        results = stream.feed("counts", {"start": start + 36000, "axis1": [5] * 300})
+    assert [result["label"] for result in results if result["type"] == "state"] == ["bedrest"]
+
+
+@pytest.mark.parametrize("real_in", [-1, 2])
+def test_a_stream_takes_real_data_after_a_first_time_a_year_beyond_it(real_in):
+    start = int(time.time() // 60) * 60 + real_in * YEAR_S // 12
+    with bedrest.Stream() as stream:
+        stream.feed("counts", {"start": start + YEAR_S, "axis1": 5})
+        results = stream.feed("counts", {"start": start, "axis1": [2000] * 600 + [5] * 300})
+    assert "bedrest" in [result.get("label") for result in results]

@@ -14,17 +14,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bedrest.engine.engine import Engine, EngineOptions
+from bedrest.engine.horizon import jump_to_the_future
 from bedrest.errors import BedrestError, RejectedError
 from bedrest.files import ReadOptions, device_id_of, open_recording
 from bedrest.files.packets import PACKET_S
-from bedrest.messages.base import InputMessage
+from bedrest.messages.base import InputMessage, TimedMessage
 from bedrest.messages.explain import quoted
 from bedrest.messages.inputs import AXES, LARGEST_COUNT, parse_input
 from bedrest.messages.limits import check_size
 from bedrest.messages.raw import HIGHEST_HZ, LOWEST_HZ, RawMessage
+from bedrest.messages.results import Rejected
 from bedrest.messages.settings import Overrides, settings_from
 from bedrest.messages.times import parse_time
-from bedrest.messages.topics import DEVICE_ID_RULE, is_device_id
+from bedrest.messages.topics import DEFAULT_PREFIX, DEVICE_ID_RULE, input_topic, is_device_id
 from bedrest.offline import MAX_AHEAD_S, classify_messages
 from bedrest.store.sqlite.store import SqliteStore
 
@@ -111,6 +113,17 @@ class Stream:
         payload = _payload(message)
         check_size(kind, payload)
         parsed = parse_input(kind, payload)
+        latest = self._engine.latest(self._device)
+        if isinstance(parsed, TimedMessage) and (
+            jump := jump_to_the_future(parsed, latest, time.time())
+        ):
+            warnings.warn(jump.detail, stacklevel=2)
+            topic = input_topic(DEFAULT_PREFIX, self._device, kind)
+            return [
+                Rejected(
+                    device=self._device, topic=topic, reason=jump.reason, detail=jump.detail
+                ).model_dump()
+            ]
         report = self._engine.process_recording(self._device, [parsed], time.time())
         rows = self._store.outbox(0, 2**62)
         self._store.discard_outbox(row.id for row in rows)

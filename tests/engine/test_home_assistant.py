@@ -7,7 +7,7 @@ from dataclasses import replace
 import jinja2
 import pytest
 
-from bedrest.engine.output.home_assistant import clear_retained
+from bedrest.engine.engine import ERASE
 from bedrest.node import run_service
 from bedrest.node.options import load_options
 from bedrest.transport.embedded.users import add_user
@@ -144,11 +144,16 @@ def test_discovery_is_off_by_default_and_follows_the_switch():
     assert list(home.retained()) == ["out/d1/state"]
 
 
-def test_clearing_leaves_only_the_state_even_after_discovery_is_turned_off():
+@pytest.mark.parametrize("still_on", [True, False])
+@pytest.mark.parametrize("times", [1, 2])
+def test_erasing_leaves_nothing_retained(still_on, times):
     home = Home()
     home.counts(ordinary_days(2))
-    assert len(home.retained()) == 4
-    home.switch(on=False)
-    with home.store.transaction():
-        clear_retained(home.store, "d1", home.options)
-    assert list(home.retained()) == ["out/d1/state"]
+    retained = home.retained()
+    assert len(retained) == 4
+    home.store.discard_outbox([row.id for row in home.store.outbox(0, 999)])
+    home.switch(on=still_on)
+    for _ in range(times):
+        home.send("counts", b"not JSON")
+        assert home.engine.request("d1", ERASE, b"", home.now) == []
+    assert {row.topic for row in home.store.outbox(0, 999) if not row.payload} == set(retained)

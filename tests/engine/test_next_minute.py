@@ -17,7 +17,9 @@ from tests.support.engine import Bench
 SHAPES = [("axis1",), ("axis1", "axis2", "axis3"), ("axis1", "vm"), ("axis1", "axis2"), AXES]
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize(
+    "seed", [*range(8), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(8, 30))]
+)
 def test_each_result_comes_with_the_same_minute_either_way(seed, monkeypatch):
     rng, taken, take = random.Random(seed), [], Device.take_next_minute
     monkeypatch.setattr(Device, "take_next_minute", lambda *a: taken.append(take(*a)) or taken[-1])

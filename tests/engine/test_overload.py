@@ -93,7 +93,7 @@ def slow_messages(monkeypatch):
 def test_a_flood_waits_in_the_store_while_others_are_served_and_none_of_it_is_lost():
     counts, bench = ordinary_days(1), Bench()
     flood = [delivery("d1", counts[at : at + 5], at) for at in range(0, 1440, 5)]
-    report = bench.engine.process([*flood, delivery("other", counts)], bench.now)
+    report = bench.engine.process([*flood, delivery("other", counts[500:860], 500)], bench.now)
     assert {result["device"] for result in bench.receive() if result["type"] == "segment"} == {
         "other"
     }

@@ -67,7 +67,8 @@ async def test_real_traffic_of_every_kind_fits_exactly_one_message(embedded_opti
         await client.send("a", "config", {"alert_bedrest_min": 10})
         start = time.time() // 60 * 60 - 180 * 60
         await client.send("a", "counts", {"start": start, "axis1": rest(180)})
-        await until(lambda: any(m.topic.endswith("/alert") for m in traffic), "an alert")
+        for last in ("/alert", "/summary/inactivity"):
+            await until(lambda last=last: any(m.topic.endswith(last) for m in traffic), last)
     seen = [(message.topic, described_as(message.topic, message.payload)) for message in traffic]
     assert [topic for topic, names in seen if len(names) != 1] == []
     assert {names[0] for _, names in seen} == set(MESSAGES) - {"Cleared"}
@@ -97,7 +98,11 @@ def test_an_incomplete_result_does_not_fit_and_a_cleared_state_does():
 
 def test_config_names_every_setting_and_each_schema_is_draft_7():
     schemas = DOCUMENT["components"]["schemas"]
-    assert set(schemas["ConfigMessage"]["properties"]) == {"from", *Settings.model_fields}
+    assert set(schemas["ConfigMessage"]["properties"]) == {
+        "from",
+        "keep_from",
+        *Settings.model_fields,
+    }
     for schema in schemas.values():
         Draft7Validator.check_schema(schema)
     assert document("ward/7")["channels"]["status"]["address"] == "ward/7/status"

@@ -52,11 +52,17 @@ def _messages():
     }
 
 
+def messages(*, before):
+    """The device, kind and payload of each, before the kill or after it."""
+    for device, sent in _messages().items():
+        cut = len(sent) * 3 // 4 + 3
+        for kind, payload in sent[:cut] if before else sent[cut:]:
+            yield device, kind, payload
+
+
 def tell(bench, *, before):
-    for device, messages in _messages().items():
-        cut = len(messages) * 3 // 4 + 3
-        for kind, payload in messages[:cut] if before else messages[cut:]:
-            bench.send(kind, payload, device)
+    for device, kind, payload in messages(before=before):
+        bench.send(kind, payload, device)
 
 
 if __name__ == "__main__":

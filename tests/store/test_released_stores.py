@@ -8,16 +8,9 @@ import pytest
 from bedrest.engine.logs.snapshots import SNAPSHOT_VERSION
 from bedrest.store.sqlite.schema import MIGRATIONS
 from tests.store.released_story import tell
-from tests.support.engine import Bench
+from tests.support.engine import Bench, essentials
 
 RELEASED = sorted(Path(__file__).with_name("released").glob("*.sqlite.gz"))
-# A later release may add fields to its results.
-FIELDS = ("device", "type", "method", "label", "start", "end", "minutes", "total_sleep_s", "steps")
-
-
-def essentials(bench):
-    found = [[result.get(name) for name in FIELDS] for result in bench.held()]
-    return sorted(found, key=str)
 
 
 @pytest.mark.parametrize("kept", RELEASED, ids=lambda path: path.name)
@@ -28,8 +21,8 @@ def test_a_released_store_carries_its_recordings_on(kept, tmp_path):
     for bench in (upgraded, fresh):
         tell(bench, before=False)
         bench.wait()
-    assert {device for device, *_ in essentials(upgraded)} == {"wrist", "raw", "thigh"}
-    assert essentials(upgraded) == essentials(fresh)
+    assert {device for device, *_ in essentials(upgraded.held())} == {"wrist", "raw", "thigh"}
+    assert essentials(upgraded.held()) == essentials(fresh.held())
     assert upgraded.rejected() == []
 
 

@@ -18,6 +18,22 @@ def unnumbered(results):
     return sorted(kept, key=lambda r: (r["type"], r["method"], seconds(r["start"]), r["end"]))
 
 
+def essentials(results):
+    """What results of two releases have in common, since a later one may add fields."""
+    fields = (
+        "device",
+        "type",
+        "method",
+        "label",
+        "start",
+        "end",
+        "minutes",
+        "total_sleep_s",
+        "steps",
+    )
+    return sorted(([result.get(name) for name in fields] for result in results), key=str)
+
+
 def as_minutes(segments, origin=NOON):
     return [
         [s["label"], (seconds(s["start"]) - origin) // 60, (seconds(s["end"]) - origin) // 60]
@@ -83,6 +99,10 @@ class Bench:
                 self._summaries[result["device"], result["method"], result["date"]] = result
         self.sent += results
         return results
+
+    def forget(self):
+        """As a subscriber does when a device is erased."""
+        self._segments, self._summaries = {}, {}
 
     def segments(self, method="tree", device="d1"):
         held = [

@@ -13,5 +13,6 @@ def recording(name):
     """The path of a recording or a folder of them. Skips the test where it is absent."""
     path = RECORDINGS / name
     if not path.exists():
-        pytest.skip(f"needs the recording {name}; BEDREST_TEST_RECORDINGS names their folder")
+        # One reason for all, so that the summary has one line for them.
+        pytest.skip("needs other people's recordings; BEDREST_TEST_RECORDINGS names their folder")
     return path

@@ -1,4 +1,4 @@
-"""What a batch came to."""
+"""One batch: when it runs, and what it came to."""
 
 from collections import Counter
 from dataclasses import dataclass, field
@@ -16,3 +16,11 @@ class BatchReport:
     silenced: int = 0
     # Work was left for the next batch, which should follow at once.
     more_to_do: bool = False
+
+
+@dataclass(slots=True)
+class Batch:
+    # Unix time, and the clock that runs only while the service listens.
+    now: float
+    clock: float
+    report: BatchReport = field(default_factory=BatchReport)

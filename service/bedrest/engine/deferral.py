@@ -1,5 +1,10 @@
 """Messages of a device that takes more than its share: stored, and worked off in turns."""
 
+import zlib
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from bedrest.engine.logs.pieces import Piece
 from bedrest.engine.ports import DeferralStore
 from bedrest.errors import RejectedError
 
@@ -8,32 +13,65 @@ FAIR_SHARE_S = 0.05
 # For each device: some three weeks of binary raw data at 100 Hz.
 MAX_BYTES = 2**30
 BYTES_A_ROW = 256
+# A half-done message stays in memory, parsed, where it can take 100 MB.
+MAX_HALF_DONE = 4
+
+
+@dataclass
+class Job:
+    """One message on its way into a device. A long one takes several turns."""
+
+    device: str
+    kind: str
+    payload: bytes
+    # Of its row, once it has been read back from the store.
+    id: int | None = None
+    pieces: list[Piece] = field(default_factory=list)
+    # Each reason for a rejection is given once, however many pieces have it.
+    reasons: set[str] = field(default_factory=set)
+
+    @cached_property
+    def checksum(self) -> int:
+        return zlib.crc32(self.payload)
 
 
 class Deferral:
     def __init__(self, store: DeferralStore) -> None:
         self._store = store
         self._known: dict[str, int] | None = None
+        self._half_done: dict[str, Job] = {}
 
-    def add(self, device: str, kind: str, payload: bytes) -> None:
-        size = self.waiting.get(device, 0) + len(payload) + BYTES_A_ROW
+    def add(self, job: Job) -> None:
+        size = self.waiting.get(job.device, 0) + len(job.payload) + BYTES_A_ROW
         if size > MAX_BYTES:
             detail = f"device: {MAX_BYTES >> 20} MB of its messages are waiting already; slow down"
             raise RejectedError("flooding", detail)
-        self._store.defer(device, kind, payload)
-        self.waiting[device] = size
+        self._store.defer(job.device, job.kind, job.payload)
+        self.waiting[job.device] = size
+        if job.pieces and len(self._half_done) < MAX_HALF_DONE:
+            self._half_done[job.device] = job
 
-    def take(self) -> tuple[str, str, bytes]:
+    def next_job(self) -> Job:
         """The oldest message of the device whose turn it is."""
-        device = next(iter(self.waiting))
+        full = len(self._half_done) >= MAX_HALF_DONE
+        device = next(iter(self._half_done if full else self.waiting))
+        if job := self._half_done.pop(device, None):
+            return job
         id_, kind, payload = self._store.first_deferred(device)
-        self._store.drop_deferred(id_)
-        if size := self.waiting.pop(device) - len(payload) - BYTES_A_ROW:
-            self.waiting[device] = size
-        return device, kind, payload
+        return Job(device, kind, payload, id_)
+
+    def end_turn(self, job: Job, *, finished: bool) -> None:
+        size = self.waiting.pop(job.device)
+        if finished:
+            self._store.drop_deferred(job.id or self._store.first_deferred(job.device).id)
+            size -= len(job.payload) + BYTES_A_ROW
+        elif job.pieces:
+            self._half_done[job.device] = job
+        if size:
+            self.waiting[job.device] = size
 
     def recount(self) -> None:
-        self._known = None
+        self._known, self._half_done = None, {}
 
     @property
     def waiting(self) -> dict[str, int]:

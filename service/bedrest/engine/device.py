@@ -1,28 +1,36 @@
-"""One device: its settings, its streams of data, and the numbering of its results."""
+"""One device: its settings, its logs, its silence, and the numbering of its results."""
 
 import math
-from collections import Counter
-from typing import Any, get_args
+from typing import Any
 
-from bedrest.engine.horizon import Horizon
-from bedrest.engine.logs import diary
-from bedrest.engine.logs.base import ENDS, InputLog
+from bedrest.engine.batch import Batch
+from bedrest.engine.horizon import Horizon, horizon_of, leap_after
+from bedrest.engine.logs.base import InputLog, Received, TimeIsUp
 from bedrest.engine.logs.counts import CountLog
+from bedrest.engine.logs.diary import add_night
+from bedrest.engine.logs.ends import add_end, first_end_from
 from bedrest.engine.logs.kinds import EXCLUSIVE_WITH, log_type
+from bedrest.engine.logs.pieces import Piece
 from bedrest.engine.options import EngineOptions
-from bedrest.engine.output.live_state import LiveState, split_settings
+from bedrest.engine.output.live_state import FRESH_S, Channel, LiveState, split_settings
 from bedrest.engine.output.results import Publication
-from bedrest.engine.ports import FleetStore, Row
-from bedrest.engine.reconfigure import reconfigured
-from bedrest.engine.record import RECORDS, DeviceRecord, LogRecord, Stage
+from bedrest.engine.output.vacated_days import vacated_days
+from bedrest.engine.ports import FleetStore
+from bedrest.engine.reconfigure import History, reconfigured, spares_later_data
+from bedrest.engine.record import RECORD_VERSION, DeviceRecord, LogRecord, Stage
+from bedrest.engine.retention import drop_history
+from bedrest.engine.silence import Silence, Waits
+from bedrest.engine.upgrade import upgraded
 from bedrest.errors import RejectedError
-from bedrest.messages.base import InputMessage, TimedMessage
+from bedrest.messages.base import InputMessage
 from bedrest.messages.inputs import ConfigMessage, DiaryMessage, EndMessage
 from bedrest.messages.one_minute import OneMinute
-from bedrest.messages.settings import MethodName
 from bedrest.messages.times import DAY_S
 from bedrest.pipeline.schedule import schedule_of, whole_minute
 from bedrest.pipeline.segments import Finalized
+
+# Two kinds of data never end at the same moment, so less than this is not falling behind.
+SMALLEST_LAG_S = 600
 
 
 class Device:
@@ -30,272 +38,273 @@ class Device:
 
     __slots__ = (
         "changed",
-        "heard",
+        "idle_since",
+        "live",
         "logs",
         "name",
         "options",
         "record",
         "schedule",
+        "silence",
         "store",
-        "used",
-        "watch",
     )
 
     def __init__(
         self,
         store: FleetStore,
         name: str,
-        saved: bytes | None,
+        record: DeviceRecord,
         options: EngineOptions,
         clock: float,
+        memory_lost_at: float,
     ) -> None:
-        self.store, self.name, self.options = store, name, options
-        record = self.record = RECORDS.validate_json(saved) if saved else DeviceRecord(None)
+        self.store, self.name, self.record, self.options = store, name, record, options
         if record.settings is None:
             # A device keeps the defaults it began with, so that new ones do not rewrite its past.
             record.settings, record.watch.settings = split_settings(options.defaults)
             record.stage, record.heard_by, record.due = Stage.SILENT, clock, clock
+            record.version = RECORD_VERSION
         record.seq = max(record.seq, store.seq_floor)
-        # On the listening clock: when it was last needed, and when it last sent data.
-        self.used = clock
-        self.heard: float | None = None
+        # On the listening clock: when it was loaded, or last had new data.
+        self.idle_since = clock
         # Whether the record must be saved. Each public verb ends by doing so.
         self.changed = False
         self.schedule = schedule_of(record.settings, record.changes)
         record.settings = self.schedule.base
-        self.watch = LiveState(record.watch)
-        self.logs = tuple(map(self._load_log, record.streams))
-
-    @property
-    def streams(self) -> dict[str, InputLog[Any]]:
-        return {log.kind: log for log in self.logs}
+        self.live = LiveState(record.watch)
+        self.silence = Silence(record, memory_lost_at)
+        self.logs = tuple(self._open_log(kind, each) for kind, each in record.streams.items())
+        if record.version < RECORD_VERSION:
+            self._keep_logs(upgraded(record, self.logs))
 
     @property
     def awaits_revision(self) -> bool:
-        return any(log.stale_from is not None for log in self.record.streams.values())
+        return any(log.is_stale for log in self.logs)
 
     @property
     def latest(self) -> float:
         """The end of the latest datum."""
         return max((log.latest for log in self.logs), default=-math.inf)
 
-    def handle(self, message: InputMessage, now: float, sent: Counter[str]) -> list[RejectedError]:
-        """Take a valid message. Returns the parts of it that could not be used."""
+    def handle(self, message: InputMessage, batch: Batch) -> list[RejectedError]:
+        """Take a `config`, an `end` or a `diary`. Returns the parts that could not be used."""
         out: list[Finalized] = []
-        horizon = self._horizon()
         if isinstance(message, ConfigMessage):
-            refused = self._configure(message, horizon, sent)
+            refused = self._configure(message, batch)
         elif isinstance(message, EndMessage):
-            refused = self._end(whole_minute(message.at), horizon, out)
-        elif isinstance(message, DiaryMessage):
-            refused = self._note_diary(message, horizon)
+            at = whole_minute(message.at)
+            refused = add_end(self.store, self.name, self.logs, at, self._horizon(), out)
+            if at >= self.latest:
+                self.live.end_silence(expect_more=False)
         else:
-            assert isinstance(message, TimedMessage)
-            refused = self._add(message, horizon, out)
-            self._hear()
-        self._publish_and_save(out, horizon, now, sent)
+            assert isinstance(message, DiaryMessage)
+            refused = add_night(self.store, self.name, self._log("raw"), message, self._horizon())
+        self.changed = True
+        self._publish_and_save(out, batch)
         return refused
 
-    def take_next_minute(self, minute: OneMinute, now: float, sent: Counter[str]) -> bool:
-        """What `handle` does, in far fewer steps, if this is the minute of counts due next."""
+    def add(
+        self, piece: Piece, batch: Batch, progress: tuple[int, int] | None = None
+    ) -> tuple[bool, list[RejectedError]]:
+        """Take data. Returns whether any was new, and the parts that could not be used.
+
+        `progress` is stored with a piece that is not the last of its message.
+        """
+        out: list[Finalized] = []
+        horizon, latest = self._horizon(), self.latest
+        is_new, conflict = self._receive(piece, horizon, out)
+        refused = [conflict] if conflict else []
+        if piece.start < horizon.time:
+            refused.append(horizon.refusal(piece.field, piece.start))
+        record, before = self.record, (self.record.leap, self.record.progress)
+        record.progress = progress
+        if is_new:
+            record.leap = leap_after(record.leap, piece.start, piece.end, latest, batch.now)
+            self._note_new_data(batch)
+        self.changed |= before != (record.leap, record.progress)
+        # The live state waits for the whole of a message.
+        self._publish_and_save(out, batch, update_live=progress is None)
+        return is_new, refused
+
+    def take_next_minute(self, minute: OneMinute, batch: Batch) -> bool:
+        """What `add` does, in far fewer steps, if this is the minute of counts due next."""
         log = self.logs[0] if self.logs else None
         out: list[Finalized] = []
         if type(log) is not CountLog or not (label := log.take_next_minute(minute, out)):
             return False
-        self.heard = self.used
-        if self.record.stage != Stage.SENDING:
-            self._hear()
-        if out or self.changed or not self.watch.is_as_before(label, log.latest, now):
-            self._publish_and_save(out, self._horizon(), now, sent)
+        steady = self.silence.goes_on_sending(batch.clock) and len(self.logs) == 1
+        if (
+            out
+            or self.changed
+            or not (steady and self.live.is_as_before(label, minute[1], batch.now))
+        ):
+            self._note_new_data(batch)
+            self._publish_and_save(out, batch)
         return True
 
-    def revise(self, now: float, sent: Counter[str]) -> None:
-        publication = self._publication(sent)
+    def revise(self, batch: Batch, time_is_up: TimeIsUp) -> None:
+        """If time is up first, it still `awaits_revision`, and the next call goes on from there."""
+        publication = self._publication(batch)
         for log in self.logs:
-            since = log.record.stale_from
-            if since is not None:
-                out: list[Finalized] = []
-                log.revise(out)
-                if self.record.silent_at == self.latest:
+            out: list[Finalized] = []
+            if log.is_stale and (replayed := log.revise(out, time_is_up)):
+                if not log.is_stale and log.record.finalized_at == log.latest:
                     log.preview_end(out)
                 publication.publish(out)
-                publication.withdraw_untouched_days(log.pipeline.tracks(), since, out)
-        self._update_live_state(now, sent)
+                publication.withdraw(vacated_days(self.store, log, replayed, out))
+        self.changed = True
+        self._publish_and_save([], batch)
+
+    def on_timer(self, batch: Batch, sending_since: float = -math.inf) -> None:
+        """Do what the time since its last new data calls for."""
+        passed, latest = (
+            self.silence.on_timer(batch.clock, self._waits(), sending_since),
+            self.latest,
+        )
+        if any(passed) and math.isfinite(latest):
+            channel = self._channel(batch)
+            if passed.quiet:
+                self.live.fall_quiet(latest, channel)
+            if passed.alert:
+                silent_s = batch.clock - self.silence.last_data_at
+                self.live.alert_of_silence(latest, silent_s, channel)
+            if passed.final and self._finalize_logs(math.inf, batch):
+                batch.report.silenced += 1
         self._save()
 
-    def on_timer(self, sent: Counter[str]) -> bool:
-        """Do what the time since its last data calls for. Returns whether it was finalized."""
-        record, options, latest = self.record, self.options, self.latest
-        heard = record.heard_by if self.heard is None else self.heard
-        waits = [heard + wait_s for wait_s in self._waits() if heard + wait_s > self.used]
-        record.stage, record.due = (Stage.ACTIVE, min(waits)) if waits else (Stage.SILENT, heard)
-        quiet = heard + min(self._waits()) <= self.used
-        # One that is in memory may go on sending until then without being saved.
-        record.heard_by = heard if quiet or self.heard is None else record.due
-        silent = heard + options.silence_s <= self.used and record.silent_at != latest
-        if quiet and math.isfinite(latest):
-            publication, settings = self._publication(sent), self.schedule.at(latest)[0]
-            if heard + options.idle_s <= self.used:
-                self.watch.fall_quiet(latest, settings, publication)
-            if heard + (self.watch.silence_alert_s or math.inf) <= self.used:
-                self.watch.alert_of_silence(latest, self.used - heard, settings, publication)
-            if silent:
-                self._finalize(publication)
-        self._save()
-        return silent
+    def leave_memory(self, clock: float) -> None:
+        if self.silence.on_leaving_memory(clock, self._waits()) or self.changed:
+            self._save()
 
-    def leave_memory(self) -> None:
+    def _horizon(self) -> Horizon:
         record = self.record
-        if self.heard is not None and self.heard != record.heard_by:
-            record.heard_by, self.changed = self.heard, True
-        if record.stage == Stage.SENDING:
-            record.stage, record.due = Stage.ACTIVE, record.heard_by + self.options.idle_s
+        return horizon_of(self.latest, record.leap, self.options.horizon_days, record.floor)
+
+    def _waits(self) -> Waits:
+        return Waits(self.options.idle_s, self.live.silence_alert_s, self.options.silence_s)
+
+    def _note_new_data(self, batch: Batch) -> None:
+        self.changed |= self.silence.on_data(batch.clock, self._waits())
+        latest = self.latest
+        is_live = latest >= batch.now - FRESH_S
+        if is_live and not self.live.expects_data:
+            is_live = first_end_from(self.store, self.name, latest) is None
+        self.changed |= self.live.end_silence(expect_more=is_live)
+
+    def _publish_and_save(
+        self, out: list[Finalized], batch: Batch, *, update_live: bool = True
+    ) -> None:
+        if out:
+            self._publication(batch).publish(out)
             self.changed = True
+        if update_live:
+            self._update_live_state(batch)
+        self._upkeep(batch)
         if self.changed:
             self._save()
 
-    def confirm_sending(self, as_of: float) -> None:
-        self.record.due = as_of
-        self._save()
+    def _upkeep(self, batch: Batch) -> None:
+        horizon, record = self._horizon(), self.record
+        if len(self.logs) > 1:
+            lag_s = max(self.options.silence_s, SMALLEST_LAG_S)
+            self._finalize_logs(horizon.latest - lag_s, batch)
+        is_due = record.floor + DAY_S < horizon.time and self._first() < horizon.time
+        if is_due and not self.awaits_revision:
+            record.floor, retention_days = horizon.time, self.options.retention_days
+            self._keep_logs(drop_history(self.store, self.name, self.logs, horizon, retention_days))
 
-    def _horizon(self) -> Horizon:
-        return Horizon(self.latest, self.options.horizon_days, self.record.floor)
+    def _finalize_logs(self, before: float, batch: Batch) -> bool:
+        """Those that end before a time, as if their recording had ended. Returns whether any was.
 
-    def _publish_and_save(
-        self, out: list[Finalized], horizon: Horizon, now: float, sent: Counter[str]
-    ) -> None:
-        if out:
-            self._publication(sent).publish(out)
-            self._prune(horizon)
-        if self._update_live_state(now, sent) or out or self.changed:
-            self._save()
-
-    def _waits(self) -> list[float]:
-        """The lengths of silence at which something is to be done."""
-        waits = (self.options.quiet_s, self.options.silence_s, self.watch.silence_alert_s)
-        return [wait_s for wait_s in waits if wait_s is not None]
-
-    def _hear(self) -> None:
-        record, self.heard = self.record, self.used
-        if min(self._waits()) >= self.options.idle_s:
-            if record.stage != Stage.SENDING:
-                record.stage, record.due, self.changed = Stage.SENDING, self.used, True
-        elif self.used > record.heard_by or record.stage != Stage.ACTIVE:
-            # Its alert comes before it would leave memory. The time is stored ahead, so that it
-            # need not be written with every message.
-            record.stage = Stage.ACTIVE
-            record.heard_by = record.due = self.used + min(self._waits())
-            self.changed = True
-
-    def _finalize(self, publication: Publication) -> None:
-        """As if the recording had ended. It has not: more data revises these results."""
-        self.record.silent_at = self.latest
+        It has not ended: more data revises these results.
+        """
+        due = [log for log in self.logs if log.record.finalized_at != log.latest < before]
         out: list[Finalized] = []
-        for log in self.logs:
-            if log.record.stale_from is None:
+        for log in due:
+            log.record.finalized_at, self.changed = log.latest, True
+            if not log.is_stale:
                 log.preview_end(out)
-        publication.publish(out)
+        self._publication(batch).publish(out)
+        return bool(due)
 
-    def _update_live_state(self, now: float, sent: Counter[str]) -> bool:
-        """Bring the live state up to date. Returns whether the record changed."""
-        streams = self.streams
-        log = streams.get("counts") or streams.get("raw") or streams.get("posture")
-        if log is None or log.record.stale_from is not None:
-            return False
-        estimate = log.pipeline.estimate()
-        if estimate is None or not self.watch.has_news(estimate, now):
-            return False
-        self.watch.judge(estimate, now, log.pipeline.settings, self._publication(sent))
-        return True
+    def _live_log(self) -> InputLog[Any] | None:
+        """Counts and raw tell more than posture does, unless they have fallen behind it."""
+        if len(self.logs) < 2:
+            return self.logs[0] if self.logs else None
+        lead_s = max(self.options.quiet_s, SMALLEST_LAG_S)
+        return max(self.logs, key=lambda log: log.latest + lead_s * (log.kind != "posture"))
 
-    def _publication(self, sent: Counter[str]) -> Publication:
-        return Publication(self.store, self.name, self.record, sent, self.options)
-
-    def _prune(self, horizon: Horizon) -> None:
-        if horizon.time > self.record.floor + DAY_S and not self.awaits_revision:
-            self.record.floor = horizon.time
-            kept_s = (self.options.retention_days or math.inf) * DAY_S
-            needed = min(log.prune(horizon.time) for log in self.logs)
-            # A night that a replay comes upon may have begun two days before its snapshot.
-            if (before := min(horizon.latest - kept_s, needed - 2 * DAY_S)) > -math.inf:
-                for kind in (*self.streams, ENDS, diary.DIARY):
-                    self.store.drop_inputs(self.name, kind, -math.inf, before)
-                self.store.drop_results(self.name, get_args(MethodName), before)
-
-    def _add(
-        self, message: TimedMessage, horizon: Horizon, out: list[Finalized]
-    ) -> list[RejectedError]:
-        kind, (field, start, end) = message.kind, message.span()
-        log = self.streams.get(kind)
-        if log is None:
-            if EXCLUSIVE_WITH.get(kind) in self.streams:
-                detail = (
-                    f"topic: this device sends {EXCLUSIVE_WITH[kind]}, and the tree can take "
-                    "only one of counts and raw; use a second device id"
-                )
-                return [RejectedError("mixed_input", detail)]
-            self.record.streams[kind] = LogRecord(first=max(start, horizon.time))
-            log = self._load_log(kind)
-            self.logs += (log,)
+    def _update_live_state(self, batch: Batch) -> None:
+        log = self._live_log()
+        estimate = None if log is None or log.is_stale else log.pipeline.estimate()
+        if estimate and self.live.has_news(estimate, batch.now):
+            self.live.update(estimate, batch.now, self._channel(batch))
             self.changed = True
-        record = log.record
-        before = record.as_tuple()
-        refused = log.receive(message, horizon.time, out)[:1]
-        if start < horizon.time:
-            refused.append(horizon.refusal(field, start))
-        if start < record.first and end > horizon.time:
-            record.first = max(start, horizon.time)
-        if record.as_tuple() != before:
-            self.changed = True
-        return refused
 
-    def _end(self, at: int, horizon: Horizon, out: list[Finalized]) -> list[RejectedError]:
-        stored = next(self.store.inputs(self.name, ENDS, at - 1), None)
-        if stored is not None and stored.end == at:
-            return []
-        if at < horizon.time:
-            return [horizon.refusal("at", at)]
-        self.store.add_input(self.name, ENDS, Row(at, at, b""))
-        for log in self.logs:
-            log.end(at, out)
-        self.changed = True
-        return []
+    def _publication(self, batch: Batch) -> Publication:
+        return Publication(self.store, self.name, self.record, batch.report.results, self.options)
 
-    def _note_diary(self, entry: DiaryMessage, horizon: Horizon) -> list[RejectedError]:
-        if entry.onset < horizon.time:
-            return [horizon.refusal("onset", entry.onset)]
-        since = diary.add_entry(self.store, self.name, int(entry.onset), math.ceil(entry.wake))
-        raw = self.streams.get("raw")
-        if since is not None and raw is not None and since < raw.pipeline.frontier:
-            raw.mark_stale(since)
-        self.changed = True
-        return []
+    def _channel(self, batch: Batch) -> Channel:
+        log = self._live_log()
+        # A change at the very end of the latest datum has not shaped any yet.
+        settings = self.schedule.at(math.nextafter(self.latest, -math.inf))[0]
+        return Channel(self._publication(batch), log.kind if log else "counts", settings)
 
-    def _configure(
-        self, message: ConfigMessage, horizon: Horizon, sent: Counter[str]
-    ) -> list[RejectedError]:
-        streams, (shaping, watching) = self.logs, split_settings(message.overrides)
-        first = min((log.record.first for log in streams), default=math.inf)
-        reduced = max((log.reduced_until for log in streams), default=-math.inf)
-        schedule, refused = reconfigured(
-            self.schedule, shaping, message.valid_from, horizon, first, reduced
-        )
+    def _first(self) -> float:
+        return min((log.record.first for log in self.logs), default=math.inf)
+
+    def _log(self, kind: str | None) -> InputLog[Any] | None:
+        return next((log for log in self.logs if log.kind == kind), None)
+
+    def _receive(self, piece: Piece, horizon: Horizon, out: list[Finalized]) -> Received:
+        if rival := self._log(EXCLUSIVE_WITH.get(piece.kind)):
+            detail = (
+                f"topic: this device sends {rival.kind}, and the tree can take only one of counts "
+                "and raw; use a second device id"
+            )
+            return Received(False, RejectedError("mixed_input", detail))
+        first = max(piece.start, horizon.time)
+        log = self._log(piece.kind) or self._open_log(piece.kind, LogRecord(first))
+        record, before = log.record, log.record.as_tuple()
+        received = log.receive(piece.data, horizon.time, out)
+        if received.is_new:
+            record.first = min(record.first, first)
+            # Late data leaves it finalized, so that the revision finalizes it again at once.
+            record.finalized_at = record.finalized_at if log.is_stale else None
+            if log not in self.logs:
+                self._keep_logs([*self.logs, log])
+        self.changed |= record.as_tuple() != before
+        return received
+
+    def _configure(self, message: ConfigMessage, batch: Batch) -> list[RejectedError]:
+        shaping, live = split_settings(message.overrides)
+        reduced = max((log.reduced_until for log in self.logs), default=-math.inf)
+        history = History(self._first(), self.latest, reduced, self._horizon())
+        schedule, refused = reconfigured(self.schedule, shaping, message, history)
+        differs = schedule.first_difference(self.schedule) is not None
         if schedule is not self.schedule:
             self.schedule = schedule
             self.record.settings, self.record.changes = schedule.base, schedule.changes
-            for log in streams:
+            for log in self.logs:
                 log.reschedule(schedule)
-        if watching:
-            self.watch.configure(watching, schedule.at(self.latest)[0], self._publication(sent))
-            if self.streams:
-                self.record.stage, self.record.due = Stage.ACTIVE, self.used
-        self.changed = True
+        before = self.live.settings
+        if live and not spares_later_data(message, self.latest):
+            self.live.configure(live, self._channel(batch))
+        if self.logs and self.live.settings.alert_silence_min != before.alert_silence_min:
+            self.silence.on_alert_changed(batch.clock)
+            self.on_timer(batch)
+        # Settings made for the next wearer must not expire with the data of the last.
+        if differs or self.live.settings.overrides != before.overrides:
+            self.silence.count_retention_from(batch.clock)
         return refused
 
-    def _load_log(self, kind: str) -> InputLog[Any]:
-        return log_type(kind)(
-            self.store, self.name, self.record.streams[kind], self.schedule, live=self.options.live
-        )
+    def _open_log(self, kind: str, record: LogRecord) -> InputLog[Any]:
+        opened = log_type(kind, in_background=self.options.loads_in_background)
+        return opened(self.store, self.name, record, self.schedule, live=self.options.live)
+
+    def _keep_logs(self, logs: list[InputLog[Any]]) -> None:
+        self.logs, self.record.streams = tuple(logs), {log.kind: log.record for log in logs}
+        self.changed = True
 
     def _save(self) -> None:
         self.changed = False

@@ -2,18 +2,27 @@
 
 import logging
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from functools import partial
 from time import perf_counter
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
-from bedrest.engine.deferral import FAIR_SHARE_S, Deferral
+from bedrest.engine.batch import Batch, BatchReport
+from bedrest.engine.clock import ListeningClock
+from bedrest.engine.deferral import FAIR_SHARE_S, Deferral, Job
+from bedrest.engine.device import Device
 from bedrest.engine.fleet import Fleet
 from bedrest.engine.horizon import check_clock
+from bedrest.engine.logs.base import TimeIsUp
+from bedrest.engine.logs.kinds import StillLoadingError
+from bedrest.engine.logs.pieces import Data, pieces_of
 from bedrest.engine.options import EngineOptions
 from bedrest.engine.output.rejections import reject
 from bedrest.engine.ports import EngineStore
-from bedrest.engine.report import BatchReport
+from bedrest.engine.record import Stage, stored_record
+from bedrest.engine.retention import erase
 from bedrest.engine.revisions import RevisionQueue
+from bedrest.engine.timers import Timers
 from bedrest.errors import RejectedError, StoreError
 from bedrest.messages.base import InputMessage, TimedMessage
 from bedrest.messages.explain import quoted
@@ -28,6 +37,7 @@ __all__ = ["ERASE", "BatchReport", "Delivery", "Engine", "EngineOptions"]
 SLICE_S = 0.1
 ERASE = "erase"
 BUG = RejectedError("internal_error", "a fault in bedrest stopped this; the service's log has more")
+T = TypeVar("T")
 
 log = logging.getLogger(__name__)
 
@@ -44,14 +54,15 @@ class Engine:
         self._store = store
         self._options = options
         self._inputs_prefix = f"{options.prefix}/in/"
-        self._fleet = Fleet(store, options)
+        self._clock = ListeningClock(store)
+        self._fleet = Fleet(store, options, self._clock)
+        self._timers = Timers(store, options, self._clock, self._fleet)
         self._deferral = Deferral(store)
         self._revisions = RevisionQueue(store.devices_awaiting_revision())
         # Devices that have tripped a bug. Their work, or everyone's, can be undone step by step.
         self._suspects: set[str] = set()
         self._suspect_all = False
-        self._now = 0.0
-        self._report = BatchReport()
+        self._batch = Batch(0, 0)
 
     @property
     def devices_in_memory(self) -> int:
@@ -72,13 +83,14 @@ class Engine:
 
         def work() -> None:
             self._deliver(deliveries)
-            self._work_off_deferred()
-            self._revise(now)
-            self._attend()
+            self._clock.save()
+            for chore in (self._work_off_deferred, self._revise, self._run_timers, self._expire):
+                with suppress(StillLoadingError):
+                    chore(_after(SLICE_S))
             if position is not None:
                 self._store.set_meta("position", position)
 
-        self._fleet.tick(now, listening=listening)
+        self._clock.tick(now, listening=listening)
         try:
             return self._commit(work, now)
         except StoreError:
@@ -96,25 +108,30 @@ class Engine:
 
         def work() -> None:
             for message in messages:
-                self._handle(name, message, b"")
-            self._revise_device(name)
+                self._take(Job(name, message.kind, b""), message, None)
+            if self._fleet.device(name).awaits_revision:
+                self._fleet.device(name).revise(self._batch, lambda: False)
 
         return self._commit(work, now)
 
     def request(self, name: str, kind: str, payload: bytes, now: float) -> list[RejectedError]:
-        """Take a `config`, or `ERASE` a device, for someone who awaits the answer."""
+        """Take a `config`, or `ERASE` a device, for someone who awaits the answer.
+
+        Raises `StillLoadingError`, having done nothing, if it cannot be done just yet.
+        """
         refused: list[RejectedError] = []
 
         def work() -> None:
-            if kind != ERASE:
-                refused.extend(self._apply(name, parse_input(kind, payload)))
-            elif not self._fleet.erase(name):
-                refused.append(RejectedError("unknown_device", f"there is no device {name}"))
+            if kind == ERASE:
+                if not self._erase(name):
+                    refused.append(RejectedError("unknown_device", f"there is no device {name}"))
+                return
+            try:
+                refused.extend(self._handle(self._fleet.device(name), parse_input(kind, payload)))
+            except RejectedError as error:
+                refused.append(error)
 
         self._commit(work, now)
-        if kind == ERASE:
-            self._deferral.recount()
-            self._revisions.cancel(name)
         return refused
 
     def latest(self, name: str) -> float:
@@ -122,10 +139,12 @@ class Engine:
         return self._fleet.device(name).latest
 
     def _commit(self, work: Callable[[], None], now: float) -> BatchReport:
-        self._now, self._report = now, BatchReport()
+        self._batch = Batch(now, self._clock.time)
         try:
             with self._store.transaction():
                 work()
+        except StillLoadingError:
+            raise
         except BaseException:
             self._fleet.rolled_back()
             self._revisions.rolled_back()
@@ -133,12 +152,13 @@ class Engine:
             raise
         self._fleet.committed()
         self._revisions.committed(now)
-        return self._report
+        return self._batch.report
 
     def _deliver(self, deliveries: Sequence[Delivery]) -> None:
         spent: dict[str, float] = {}
-        careful, latest_start = self._suspect_all, self._now + self._options.max_ahead_s - 60
-        waiting, suspects, sent = self._deferral.waiting, self._suspects, self._report.results
+        batch, fleet = self._batch, self._fleet
+        careful, latest_start = self._suspect_all, batch.now + self._options.max_ahead_s - 60
+        waiting, suspects = self._deferral.waiting, self._suspects
         next_minutes = 0
         for topic, payload in deliveries:
             name, _, kind = topic.removeprefix(self._inputs_prefix).partition("/")
@@ -148,109 +168,172 @@ class Engine:
                 and not (careful or name in waiting or name in suspects)
                 and (minute := one_minute(payload))
                 and minute[0] <= latest_start
-                and (device := self._fleet.cached(name))
-                and device.take_next_minute(minute, self._now, sent)
+                and (device := fleet.cached(name))
+                and device.take_next_minute(minute, batch)
             ):
+                fleet.had_data(device)
                 next_minutes += 1
                 continue
             try:
-                if name not in self._fleet and not is_device_id(name):
+                if name not in fleet and not is_device_id(name):
                     detail = f"device: {quoted(name)} is not {DEVICE_ID_RULE}"
                     raise RejectedError("invalid_device", detail)
                 check_size(kind, payload)
-                if name in waiting or spent.get(name, 0) > FAIR_SHARE_S:
-                    self._deferral.add(name, kind, payload)
-                    self._report.deferred += 1
-                    continue
+                self._take_or_defer(Job(name, kind, payload), spent)
             except RejectedError as error:
                 self._reject(as_device_id(name), topic, payload, error)
-                continue
-            began = perf_counter()
-            self._receive(name, kind, payload)
-            spent[name] = spent.get(name, 0) + perf_counter() - began
         if next_minutes:
-            self._report.accepted["counts"] += next_minutes
+            batch.report.accepted["counts"] += next_minutes
 
-    def _work_off_deferred(self) -> None:
-        deadline = perf_counter() + SLICE_S
-        while self._deferral.waiting and perf_counter() < deadline:
-            self._receive(*self._deferral.take())
-        self._report.more_to_do |= bool(self._deferral.waiting)
-
-    def _revise(self, now: float) -> None:
-        deadline = perf_counter() + SLICE_S
-        for name in self._revisions.due(now):
-            if perf_counter() > deadline:
-                self._report.more_to_do = True
+    def _take_or_defer(self, job: Job, spent: dict[str, float]) -> None:
+        share_s = FAIR_SHARE_S - spent.get(job.device, 0)
+        if share_s >= 0 and job.device not in self._deferral.waiting:
+            began, finished = perf_counter(), False
+            with suppress(StillLoadingError):
+                finished = self._take_turn(job, lambda: perf_counter() > began + share_s)
+            spent[job.device] = FAIR_SHARE_S - share_s + perf_counter() - began
+            if finished:
                 return
-            if self._isolated(name, partial(self._revise_device, name)):
-                self._revisions.done(name)
-                self._report.revisions += 1
-            else:
-                self._revisions.failed(name, now)
+        self._deferral.add(job)
+        self._batch.report.deferred += 1
+
+    def _work_off_deferred(self, time_is_up: TimeIsUp) -> None:
+        while self._deferral.waiting and not time_is_up():
+            job, finished = self._deferral.next_job(), False
+            try:
+                finished = self._take_turn(job, _after(FAIR_SHARE_S))
+            finally:
+                self._deferral.end_turn(job, finished=finished)
+        self._batch.report.more_to_do |= bool(self._deferral.waiting)
+
+    def _revise(self, time_is_up: TimeIsUp) -> None:
+        def revise(name: str) -> Device:
+            device = self._fleet.device(name)
+            device.revise(self._batch, time_is_up)
+            return device
+
+        report = self._batch.report
+        for name in self._revisions.due(self._batch.now):
+            device = self._isolated(name, partial(revise, name))
+            if device is None:
+                self._revisions.failed(name, self._batch.now)
                 self._reject(name, "", b"", BUG)
-
-    def _revise_device(self, name: str) -> None:
-        self._fleet.device(name).revise(self._now, self._report.results)
-
-    def _attend(self) -> None:
-        deadline = perf_counter() + SLICE_S
-        for name, attend in self._fleet.due():
-            if not self._isolated(name, partial(attend, name, self._report)):
-                self._store.set_aside_device(name)
-            if perf_counter() > deadline:
-                self._report.more_to_do = True
+            elif device.awaits_revision:
+                self._revisions.resume(name)
+            else:
+                self._revisions.done(name)
+                report.revisions += 1
+            if (device and device.awaits_revision) or time_is_up():
+                report.more_to_do = True
                 return
 
-    def _receive(self, name: str, kind: str, payload: bytes) -> None:
-        if not (self._suspect_all or name in self._suspects):
-            self._parse_and_handle(name, kind, payload)
-        elif not self._isolated(name, partial(self._parse_and_handle, name, kind, payload)):
-            self._reject(name, input_topic(self._options.prefix, name, kind), payload, BUG)
+    def _run_timers(self, time_is_up: TimeIsUp) -> None:
+        for name, step in self._timers.due(self._batch):
+            device = self._isolated(name, step)
+            if device is None:
+                self._store.set_aside_device(name)
+            elif device.awaits_revision:
+                self._revisions.resume(name)
+            if time_is_up():
+                self._batch.report.more_to_do = True
+                return
 
-    def _isolated(self, name: str, step: Callable[[], None]) -> bool:
-        """Run a step for a device. If it trips a bug, undo that step alone and return False."""
+    def _expire(self, time_is_up: TimeIsUp) -> None:
+        for name in self._timers.expired():
+            if name not in self._deferral.waiting and self._isolated(
+                name, partial(self._erase, name)
+            ):
+                self._batch.report.more_to_do = True
+            if time_is_up():
+                return
+
+    def _erase(self, name: str) -> bool:
+        record = stored_record(self._store, name)
+        found = erase(self._store, name, record, self._options)
+        self._fleet.erased(name, was_known=record.stage != Stage.ERASED)
+        self._revisions.done(name)
+        if name in self._deferral.waiting:
+            self._deferral.recount()
+        return found
+
+    def _isolated(self, name: str, step: Callable[[], T]) -> T | None:
+        """Run a step for a device. If it trips a bug, undo that step alone and return None."""
         try:
             with self._store.savepoint():
-                step()
-        except StoreError:
+                return step()
+        except (StoreError, StillLoadingError):
             raise
         except Exception:
             # One traceback a device is enough; each failure is also a rejection.
             log.error("device %s tripped a bug", name, exc_info=name not in self._suspects)
             self._suspects.add(name)
             self._fleet.forget(name)
-            return False
-        return True
+            return None
 
-    def _parse_and_handle(self, name: str, kind: str, payload: bytes) -> None:
+    def _take_turn(self, job: Job, time_is_up: TimeIsUp) -> bool:
+        """Returns whether the message is done with."""
+        if not (self._suspect_all or job.device in self._suspects):
+            return self._take(job, None, time_is_up)
+        finished = self._isolated(job.device, partial(self._take, job, None, time_is_up))
+        if finished is None:
+            self._reject_job(job, BUG)
+        return finished is not False
+
+    def _take(self, job: Job, message: InputMessage | None, time_is_up: TimeIsUp | None) -> bool:
+        """Without `time_is_up` the message is taken whole."""
         try:
-            message = parse_input(kind, payload)
+            if not job.pieces:
+                message = message or parse_input(job.kind, job.payload)
+                if isinstance(message, TimedMessage):
+                    check_clock(message, self._batch.now, self._options.max_ahead_s)
+                if isinstance(message, Data):
+                    job.pieces = pieces_of(message, whole=time_is_up is None)
+            device = self._fleet.device(job.device)
         except RejectedError as error:
-            self._reject(name, input_topic(self._options.prefix, name, kind), payload, error)
-        else:
-            self._handle(name, message, payload)
+            self._reject_job(job, error)
+            return True
+        if message and not job.pieces:
+            for refusal in self._handle(device, message):
+                self._reject_job(job, refusal)
+            return True
+        return self._add_pieces(device, job, time_is_up)
 
-    def _handle(self, name: str, message: InputMessage, payload: bytes) -> None:
-        for error in self._apply(name, message):
-            self._reject(
-                name, input_topic(self._options.prefix, name, message.kind), payload, error
-            )
-
-    def _apply(self, name: str, message: InputMessage) -> list[RejectedError]:
-        try:
-            if isinstance(message, TimedMessage):
-                check_clock(message, self._now, self._options.max_ahead_s)
-            device = self._fleet.device(name)
-        except RejectedError as error:
-            return [error]
-        latest = device.latest
-        refused = device.handle(message, self._now, self._report.results)
-        self._report.accepted[message.kind] += 1
+    def _handle(self, device: Device, message: InputMessage) -> list[RejectedError]:
+        refused = device.handle(message, self._batch)
+        self._batch.report.accepted[message.kind] += 1
         if device.awaits_revision:
-            self._revisions.note(name, self._now, late=device.latest == latest)
+            self._revisions.note(device.name, self._batch.now, late=True)
         return refused
 
+    def _add_pieces(self, device: Device, job: Job, time_is_up: TimeIsUp | None) -> bool:
+        stored = device.record.progress
+        done = stored[1] if stored and stored[0] == job.checksum else 0
+        for number, piece in enumerate(job.pieces[done:], done + 1):
+            progress = (job.checksum, number) if number < len(job.pieces) else None
+            latest = device.latest
+            is_new, refused = device.add(piece, self._batch, progress)
+            if is_new:
+                self._fleet.had_data(device)
+            if device.awaits_revision:
+                self._revisions.note(device.name, self._batch.now, late=device.latest == latest)
+            for error in refused:
+                self._reject_job(job, error)
+            if progress and time_is_up and time_is_up():
+                return False
+        self._batch.report.accepted[job.kind] += 1
+        return True
+
+    def _reject_job(self, job: Job, error: RejectedError) -> None:
+        if error.reason not in job.reasons:
+            job.reasons.add(error.reason)
+            topic = input_topic(self._options.prefix, job.device, job.kind)
+            self._reject(job.device, topic, job.payload, error)
+
     def _reject(self, name: str, topic: str, payload: bytes, error: RejectedError) -> None:
-        reject(self._store, name, topic, payload, error, self._now)
-        self._report.rejected[error.reason] += 1
+        reject(self._store, name, topic, payload, error, self._batch.now)
+        self._batch.report.rejected[error.reason] += 1
+
+
+def _after(seconds: float) -> TimeIsUp:
+    deadline = perf_counter() + seconds
+    return lambda: perf_counter() > deadline

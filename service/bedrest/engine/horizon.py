@@ -1,11 +1,17 @@
 """Bounds on a message's time: how far back results are revised, and how far ahead it may lie."""
 
+import math
 from typing import NamedTuple
 
 from bedrest.errors import RejectedError
 from bedrest.messages.base import TimedMessage
+from bedrest.messages.limits import LONGEST_SPAN_DAYS
 from bedrest.messages.times import DAY_S, format_time
 
+# Before any datum, and unlike infinity it can be written as JSON.
+THE_BEGINNING = -1e12
+# Data so far beyond the rest may have a wrong date, until there is this much of it.
+LEAP_S, LEAP_PROVEN_S = LONGEST_SPAN_DAYS * DAY_S, 3600
 # A clock that was never set counts up from the start of 1970, in some zone.
 UNSET_CLOCK = (-DAY_S, 365 * DAY_S)
 
@@ -23,9 +29,38 @@ class Horizon(NamedTuple):
     def refusal(self, field: str, time: float) -> RejectedError:
         return RejectedError(
             "too_old",
-            f"{field}: {format_time(time)} is too long before the device's latest datum; nothing "
-            f"before {format_time(self.time)} is revised (the horizon is {self.days:g} days)",
+            f"{field}: {format_time(time)} is too long before the device's latest datum, of "
+            f"{format_time(self.latest)}; nothing before {format_time(self.time)} is revised (the "
+            f"horizon is {self.days:g} days), so send older data under another device id",
         )
+
+
+class Leap(NamedTuple):
+    """A jump ahead in a device's data. The horizon follows only once the data there goes on.
+
+    Otherwise one wrong date would put all the real data beyond the horizon.
+    """
+
+    # The end of the data before it, and the start of that after it.
+    left: float
+    landed: float
+
+
+def leap_after(
+    leap: Leap | None, start: float, end: float, latest: float, now: float
+) -> Leap | None:
+    """The leap that is still in doubt after new data, for a device whose data ran to `latest`."""
+    left = leap.left if leap else max(latest, THE_BEGINNING)
+    if start > max(latest, now) + DAY_S or -math.inf < latest < start - LEAP_S:
+        leap = Leap(left, start)
+    elif leap and start < leap.landed:
+        leap = Leap(max(left, end), leap.landed) if end < leap.landed else None
+    return leap if leap and max(latest, end) < leap.landed + LEAP_PROVEN_S else None
+
+
+def horizon_of(latest: float, leap: Leap | None, days: float, floor: float) -> Horizon:
+    in_doubt = leap is not None and latest < leap.landed + LEAP_PROVEN_S
+    return Horizon(leap.left if leap and in_doubt else latest, days, floor)
 
 
 def check_clock(message: TimedMessage, now: float, max_ahead_s: float) -> None:
@@ -39,3 +74,12 @@ def check_clock(message: TimedMessage, now: float, max_ahead_s: float) -> None:
     if UNSET_CLOCK[0] <= start < UNSET_CLOCK[1]:
         detail = f"{field}: {format_time(start)} shows a clock that was never set"
         raise RejectedError("too_old", detail)
+
+
+def jump_to_the_future(message: TimedMessage, latest: float, now: float) -> RejectedError | None:
+    """The refusal of a message far ahead of the clock, from a device whose data so far is not."""
+    field, start, _ = message.span()
+    if not -math.inf < latest <= now + DAY_S < start - DAY_S:
+        return None
+    detail = f"{field}: {format_time(start)} is far ahead of the clock and of the data so far"
+    return RejectedError("in_the_future", detail)

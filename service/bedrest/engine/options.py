@@ -21,8 +21,10 @@ class EngineOptions:
     max_devices: int = 2_000_000
     max_in_memory: int = 250_000
     home_assistant: bool = False
+    # Whether others are served while the code for raw data loads, which takes a second.
+    loads_in_background: bool = False
 
     @property
     def idle_s(self) -> float:
-        """A device that is not needed for so long leaves memory."""
+        """After so long without new data a device is quiet, and leaves memory."""
         return min(self.quiet_s, self.silence_s)

@@ -1,9 +1,11 @@
 """What a `config` message does to a device's schedule of settings."""
 
 import math
+from typing import NamedTuple
 
 from bedrest.engine.horizon import Horizon
 from bedrest.errors import RejectedError
+from bedrest.messages.inputs import ConfigMessage
 from bedrest.messages.limits import too_large
 from bedrest.messages.settings import Overrides
 from bedrest.messages.times import format_time
@@ -13,33 +15,49 @@ from bedrest.pipeline.schedule import Schedule, whole_minute
 MAX_CHANGES = 1000
 
 
-def reconfigured(
-    schedule: Schedule,
-    overrides: Overrides,
-    valid_from: float | None,
-    horizon: Horizon,
-    first: float,
-    reduced: float,
-) -> tuple[Schedule, list[RejectedError]]:
-    """The new schedule, and what could not be done.
+class History(NamedTuple):
+    """A device's data runs from `first` to `latest`. Its raw samples before `reduced` are gone."""
 
-    `first` is the time of the device's first datum. Its raw samples before `reduced` are gone.
-    """
-    correcting = valid_from is None
-    if valid_from is not None:
-        since: float = whole_minute(valid_from)
-    else:
-        since = -math.inf if horizon.time <= first else whole_minute(horizon.time)
+    first: float
+    latest: float
+    reduced: float
+    horizon: Horizon
+
+
+def spares_later_data(message: ConfigMessage, latest: float) -> bool:
+    return message.keep_from is not None and whole_minute(message.keep_from) < latest
+
+
+def reconfigured(
+    schedule: Schedule, overrides: Overrides, message: ConfigMessage, history: History
+) -> tuple[Schedule, list[RejectedError]]:
+    """The new schedule, and what could not be done. `overrides` are those that shape results."""
+    first, latest, reduced, horizon = history
+    valid_from, keep_from = message.valid_from, message.keep_from
+    if keep_from is not None and keep_from <= horizon.time:
+        field, time = ("from", valid_from) if valid_from else ("keep_from", keep_from)
+        return schedule, [horizon.refusal(field, time)]
+    # A correction replaces later changes of its settings too, as far back as it may reach.
+    correcting = valid_from is None or keep_from is not None
+    since = -math.inf if valid_from is None else whole_minute(valid_from)
+    if correcting and first < horizon.time:
+        since = max(since, whole_minute(horizon.time))
+    until = (
+        whole_minute(keep_from) if keep_from and spares_later_data(message, latest) else math.inf
+    )
 
     def applied(to: Schedule, chosen: Overrides, start: float) -> Schedule:
+        if not chosen or start >= until:
+            return to
         if not correcting:
-            return to.changed(chosen, start) if chosen else to
+            return to.changed(chosen, start)
         corrected = to.corrected(chosen, start)
+        corrected = corrected.up_to(until, to, chosen) if until < math.inf else corrected
         return to if corrected.first_difference(to) is None else corrected
 
     def differs_before(other: Schedule, time: float) -> bool:
         differs_from = other.first_difference(schedule)
-        return differs_from is not None and max(differs_from, first) < time
+        return differs_from is not None and max(differs_from, first) < min(time, until)
 
     wanted = applied(schedule, overrides, since)
     if len(wanted.changes) > max(MAX_CHANGES, len(schedule.changes)):
@@ -52,7 +70,7 @@ def reconfigured(
     others = {key: value for key, value in overrides.items() if key not in REDUCTION}
     detail = (
         f"{', '.join(on_samples)}: the raw samples before {format_time(reduced)} are no longer "
-        "kept, so the change holds from there on"
+        "kept, so the change does not hold before then"
     )
     possible = applied(applied(schedule, others, since), on_samples, reduced)
     return possible, [RejectedError("too_old", detail, in_part=True)]

@@ -1,29 +1,33 @@
-"""What is stored about a device besides its inputs, snapshots and results."""
+"""What is stored about a device besides its inputs, snapshots and results.
+
+The names of the fields are stored too, so they never change.
+"""
 
 from dataclasses import dataclass, field
 from enum import IntEnum
 
 from pydantic import TypeAdapter
 
-from bedrest.engine.ports import DeviceRow
+from bedrest.engine.horizon import THE_BEGINNING, Leap
+from bedrest.engine.ports import DeviceRow, FleetStore
 from bedrest.messages.settings import Overrides
 from bedrest.methods.base import NO_DATA
 from bedrest.pipeline.schedule import Change
 
-# Before any datum, and unlike infinity it can be written as JSON.
-THE_BEGINNING = -1e12
+RECORD_VERSION = 1
 
 
 class Stage(IntEnum):
-    """What time alone will do to a device next."""
+    """What the store finds a device by, with its `due`. `Silence` keeps both up to date."""
 
-    # It has a `due` time.
+    # A timer is set for `due`.
     ACTIVE = 0
+    # Only retention is left, which counts from `due`.
     SILENT = 1
-    # To these, nothing. A broken one was set aside after a bug, until it sends again.
     ERASED = 2
+    # Its timer tripped a bug, and is not tried again until the device is next saved.
     BROKEN = 3
-    # It is in memory, and timed there, so that its messages need not touch its record.
+    # It has been timed in memory since `due`, so that its messages need not touch its record.
     SENDING = 4
 
 
@@ -39,9 +43,14 @@ class LogRecord:
     ends_at: float | None = None
     tail_from: float | None = None
     backlog: tuple[float, float] | None = None
+    # Nothing before this time changes any more, and every replay can start from before it.
+    floor: float = THE_BEGINNING
+    # The end of its latest datum when its open results were last finalized for want of more.
+    finalized_at: float | None = None
 
     def as_tuple(self) -> tuple[object, ...]:
-        return self.first, self.missing_until, self.stale_from, self.tail_from, self.backlog
+        waiting = self.stale_from, self.tail_from, self.backlog
+        return self.first, self.missing_until, self.finalized_at, waiting
 
 
 @dataclass(slots=True)
@@ -75,18 +84,23 @@ class DeviceRecord:
     settings: Overrides | None
     changes: tuple[Change, ...] = ()
     seq: int = 0
+    # Its logs, by kind.
     streams: dict[str, LogRecord] = field(default_factory=dict)
     stage: Stage = Stage.SILENT
-    # On the listening clock, the device's last data came no later than this.
+    # Both are on the listening clock. The device's last new data came no later than the first.
     heard_by: float = 0
-    # On that clock too: an active device must be looked at again by this time.
     due: float = 0
+    # Its live state and alerts.
     watch: LiveRecord = field(default_factory=LiveRecord)
-    # The end of its latest datum when it last fell silent.
+    # Only in a record of version 0, in place of each log's `finalized_at`.
     silent_at: float | None = None
     # What a revision from before this time would need has been dropped.
     floor: float = THE_BEGINNING
     announced: Announcement | None = None
+    leap: Leap | None = None
+    # While a long message is being taken: its checksum, and how many of its pieces are done.
+    progress: tuple[int, int] | None = None
+    version: int = 0
 
     def as_row(self) -> DeviceRow:
         stale = any(log.stale_from is not None for log in self.streams.values())
@@ -98,3 +112,9 @@ class DeviceRecord:
 
 
 RECORDS = TypeAdapter(DeviceRecord)
+
+
+def stored_record(store: FleetStore, device: str) -> DeviceRecord:
+    """A device that was never seen is like one that was erased."""
+    saved = store.device(device)
+    return RECORDS.validate_json(saved) if saved else DeviceRecord(None, stage=Stage.ERASED)

@@ -34,6 +34,12 @@ class RevisionQueue:
         elif late:
             wait.due = min(now + wait.quiet_s, wait.deadline)
 
+    def resume(self, device: str) -> None:
+        """A device awaits revision for a reason of its own, or its revision is half done."""
+        wait = self._waiting.pop(device, None) or _Wait(SHORTEST_QUIET_S, 0, 0)
+        # At the back, so that long revisions take turns.
+        self._waiting[device] = wait
+
     def due(self, now: float) -> list[str]:
         return [device for device, wait in self._waiting.items() if wait.due <= now]
 
@@ -44,17 +50,14 @@ class RevisionQueue:
         wait = self._waiting[device]
         wait.due = wait.deadline = now + RETRY_AFTER_A_BUG_S
 
-    def cancel(self, device: str) -> None:
-        self._waiting.pop(device, None)
-
     def rolled_back(self) -> None:
         self._uncommitted.clear()
 
     def committed(self, now: float) -> None:
         while self._uncommitted:
             device = self._uncommitted.pop()
-            wait = self._just_revised[device] = self._waiting.pop(device)
-            wait.deadline = now + LONGEST_QUIET_S
+            if wait := self._waiting.pop(device, None):
+                self._just_revised[device], wait.deadline = wait, now + LONGEST_QUIET_S
         while self._just_revised:
             oldest = next(iter(self._just_revised))
             if self._just_revised[oldest].deadline > now:

@@ -74,19 +74,27 @@ class CountsMessage(DataMessage):
 
 
 class ConfigMessage(InputMessage):
-    """Any of a device's settings, and optionally the time `from` which they hold."""
+    """Any of a device's settings, and optionally the time `from` which they hold.
+
+    Data that the device already has from `keep_from` on keeps the settings that it has.
+    """
 
     kind: ClassVar[str] = "config"
 
     valid_from: Time | None = Field(default=None, alias="from")
+    keep_from: Time | None = None
 
     @classmethod
-    def of(cls, overrides: Overrides, valid_from: float | None = None) -> Self:
-        return cls.model_validate({**overrides, "from": valid_from})
+    def of(
+        cls, overrides: Overrides, valid_from: float | None = None, keep_from: float | None = None
+    ) -> Self:
+        return cls.model_validate({**overrides, "from": valid_from, "keep_from": keep_from})
 
     @model_validator(mode="after")
     def _known_settings(self) -> Self:
         settings_from(self.overrides)
+        if self.valid_from and self.keep_from and self.keep_from <= self.valid_from:
+            raise ValueError("keep_from: is not after from")
         return self
 
     @property

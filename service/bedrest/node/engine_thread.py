@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from bedrest.engine.engine import BatchReport, Delivery, Engine, EngineOptions
+from bedrest.engine.logs.kinds import StillLoadingError
 from bedrest.engine.ports import OutboxRow, ReadStore, Store
 from bedrest.errors import BedrestError, RejectedError, StoreError
 from bedrest.node.options import ServiceOptions
@@ -22,6 +23,7 @@ from bedrest.transport.retry import Backoff
 LOCK = "service.lock"
 # The engine is called several times a second. A longer pause is a stopped process or machine.
 FROZEN_S = 5
+LOADING_PAUSE_S = 0.05
 T = TypeVar("T")
 OpenReader = Callable[[], ReadStore]
 
@@ -64,9 +66,13 @@ class EngineThread:
 
     async def request(self, device: str, kind: str, payload: bytes) -> list[RejectedError]:
         """Someone waits for this, so a failing store is not waited out."""
-        return await on_thread(
-            self._thread, lambda: self._engine.request(device, kind, payload, time.time())
-        )
+        while True:
+            try:
+                return await on_thread(
+                    self._thread, lambda: self._engine.request(device, kind, payload, time.time())
+                )
+            except StillLoadingError:
+                await asyncio.sleep(LOADING_PAUSE_S)
 
     async def discard_and_read_outbox(
         self, done: list[int], after: int, limit: int
@@ -123,6 +129,7 @@ def engine_options(options: ServiceOptions) -> EngineOptions:
         max_devices=options.max_devices,
         max_in_memory=options.devices_in_memory,
         home_assistant=options.home_assistant == "on",
+        loads_in_background=True,
     )
 
 

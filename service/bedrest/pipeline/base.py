@@ -4,13 +4,12 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from datetime import date
-from typing import Generic, NamedTuple, Protocol, Self, TypeVar
+from typing import Any, Generic, NamedTuple, Protocol, Self, TypeVar
 
 from bedrest.errors import RejectedError
 from bedrest.messages.settings import Overrides, Settings, settings_from
 from bedrest.methods.base import Stateful
-from bedrest.pipeline.days import Day
+from bedrest.pipeline.days import Day, OpenDays
 from bedrest.pipeline.schedule import Schedule, whole_minute
 from bedrest.pipeline.segments import Finalized
 
@@ -45,6 +44,9 @@ class Data(Protocol):
     def split(self, at: float) -> tuple[Self | None, Self | None]:
         """What starts before `at`, and the rest."""
 
+    def pieces(self) -> list[Self]:
+        """Consecutive parts, each of which is soon fed."""
+
     def runs(self) -> list[Self]:
         """The stretches with nothing missing."""
 
@@ -64,9 +66,11 @@ class Track(Protocol):
     def finish(self, out: list[Finalized]) -> None:
         """Finalize the open segments and the open days."""
 
-    def open_dates(self) -> set[date]: ...
+    @property
+    def days(self) -> OpenDays[Any]: ...
 
-    def empty_day(self, day: Day) -> Finalized: ...
+    def is_cut_by(self, settings: Settings) -> bool:
+        """Whether its segments would be shaped otherwise under these settings."""
 
 
 @dataclass(slots=True)
@@ -101,6 +105,10 @@ class Pipeline(Stateful[PipelineState], ABC, Generic[D]):
     def frontier(self) -> float:
         return -math.inf if self.state.frontier is None else self.state.frontier
 
+    @property
+    def latest(self) -> float | None:
+        return self.state.latest
+
     def feed(self, run: D, schedule: Schedule, out: list[Finalized]) -> None:
         """Take a run that starts at or after the frontier."""
         rest: D | None = run
@@ -132,7 +140,8 @@ class Pipeline(Stateful[PipelineState], ABC, Generic[D]):
         self._advance(at, out)
         before = self.tracks()
         for track in before.values():
-            track.end_recording(out)
+            if track.is_cut_by(settings):
+                track.end_recording(out)
         self._adopt(settings)
         for name, track in before.items():
             if name not in self.tracks():
@@ -155,6 +164,10 @@ class Pipeline(Stateful[PipelineState], ABC, Generic[D]):
     def estimate(self) -> Estimate | None:
         """None before the first datum, or if the pipeline is not `live`."""
 
+    @abstractmethod
+    def empty_day(self, method: str, day: Day) -> Finalized:
+        """The summary of a day without data."""
+
     def _ended(self) -> None:
         """An `end` has been applied to every track."""
 
@@ -164,7 +177,7 @@ class Pipeline(Stateful[PipelineState], ABC, Generic[D]):
 
     @abstractmethod
     def _configure(self, settings: Settings) -> None:
-        """Take other settings, between recordings."""
+        """Take other settings. The recordings that they cut have been ended."""
 
     @abstractmethod
     def _feed(self, data: D, out: list[Finalized]) -> None: ...

@@ -1,11 +1,11 @@
 """Which methods there are, how each is built from settings, and which settings shape it."""
 
-from collections.abc import Callable, Container
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
-from bedrest.messages.settings import Settings
+from bedrest.messages.settings import Overrides, Settings, settings_from
 from bedrest.methods.base import BEDREST, SLEEP
 from bedrest.methods.choi import Choi, ChoiValues
 from bedrest.methods.live import LiveCounts
@@ -119,10 +119,19 @@ def methods_for(kind: str, settings: Settings) -> list[str]:
     return [name for name in allowed if name in (settings.methods or ())] or defaults
 
 
+def methods_taking(kind: str) -> tuple[str, ...]:
+    return _METHODS[kind][0]
+
+
 def segment_settings(method: str, settings: Settings, *, from_raw: bool) -> dict[str, Any]:
     in_force = settings.in_force
     names = (*_SHAPED_BY[method][0], *(_COUNTS_FROM_RAW if from_raw else ()))
     return {name: in_force[name] for name in names}
+
+
+def segments_differ(method: str, one: Settings, other: Settings, *, from_raw: bool) -> bool:
+    named = partial(segment_settings, method, from_raw=from_raw)
+    return named(one) != named(other)
 
 
 def summary_settings(method: str, settings: Settings, *, from_raw: bool) -> dict[str, Any]:
@@ -131,7 +140,15 @@ def summary_settings(method: str, settings: Settings, *, from_raw: bool) -> dict
     return segment_settings(method, settings, from_raw=from_raw) | of_days
 
 
-def state_settings(kinds: Container[str], settings: Settings) -> dict[str, Any]:
-    """Those behind the live state of a device that sends these kinds of data."""
-    on_counts = "counts" in kinds or "raw" in kinds
-    return segment_settings("markov" if on_counts else "posture", settings, from_raw="raw" in kinds)
+def days_differ(method: str, began_with: Overrides, now: Settings, *, from_raw: bool) -> bool:
+    """Whether a day of this method that began with some settings is shaped by others now."""
+    if began_with == now.overrides:
+        return False
+    before = summary_settings(method, settings_from(began_with), from_raw=from_raw)
+    return before != summary_settings(method, now, from_raw=from_raw)
+
+
+def state_settings(kind: str, settings: Settings) -> dict[str, Any]:
+    """Those behind a live state that rests on this kind of data."""
+    method = "posture" if kind == "posture" else "markov"
+    return segment_settings(method, settings, from_raw=kind == "raw")

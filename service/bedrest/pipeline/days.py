@@ -1,11 +1,13 @@
 """A wearer's days: from one local `day_start` to the next, however long that is."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 from functools import lru_cache
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 from zoneinfo import ZoneInfo
+
+from bedrest.methods.base import Stateful
 
 Windows = tuple[tuple[int, int], ...]
 T = TypeVar("T", bound=Hashable)
@@ -20,6 +22,35 @@ class Day:
 
     def overlap(self, start: int, end: int) -> int:
         return max(min(end, self.end) - max(start, self.start), 0)
+
+
+class _Tally(Protocol):
+    day: Day
+
+
+class _DaysState(Protocol):
+    newest: Day | None
+
+    @property
+    def tallies(self) -> Sequence[_Tally]: ...
+
+
+S = TypeVar("S", bound=_DaysState)
+
+
+class OpenDays(Stateful[S]):
+    """A method's days that are still being tallied."""
+
+    __slots__ = ()
+
+    @property
+    def open_dates(self) -> set[date]:
+        return {tally.day.date for tally in self.state.tallies}
+
+    @property
+    def newest_date(self) -> date | None:
+        """Of the last day that was begun. Dates only rise."""
+        return self.state.newest.date if self.state.newest else None
 
 
 @lru_cache(maxsize=4096)

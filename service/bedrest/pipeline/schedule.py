@@ -2,7 +2,7 @@
 
 import json
 import math
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
@@ -54,6 +54,17 @@ class Schedule:
         if since == -math.inf:
             return Schedule(self.base | overrides, changes)
         return Schedule(self.base, changes).changed(overrides, since)
+
+    def up_to(self, time: float, then: "Schedule", names: Iterable[str]) -> "Schedule":
+        """This schedule before a time, and the other from there on. They differ in `names`."""
+        resumed = {name: then.at(time)[0].overrides.get(name) for name in names}
+        changes = [change for change in self.changes if change[0] < time]
+        changes += [change for change in then.changes if change[0] >= time]
+        return Schedule(self.base, changes).changed(resumed, time)
+
+    def between(self, start: float, end: float) -> Sequence[Settings]:
+        """All that are in force at some moment from `start` up to `end`."""
+        return self._settings[bisect_right(self._times, start) : bisect_left(self._times, end) + 1]
 
     def first_difference(self, other: "Schedule") -> float | None:
         for time in sorted({-math.inf, *self._times, *other._times}):

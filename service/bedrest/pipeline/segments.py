@@ -35,6 +35,10 @@ class Segmenter(Stateful[SegmenterState]):
     def __init__(self) -> None:
         self.state = SegmenterState()
 
+    @property
+    def open_label(self) -> str | None:
+        return self.state.label
+
     def resume(self, at: int) -> list[Span]:
         """A recording begins: the time since the last one is `no_data`."""
         gap_from, self.state.end = self.state.end, at

@@ -26,7 +26,8 @@ def document(routes: Sequence[Route]) -> Document:
     )
     by_type = {answer: schema for (answer, _), schema in schemas.items()}
     components = shared["$defs"]
-    components["Settings"]["properties"]["from"] = TypeAdapter(Time).json_schema()
+    for name in ("from", "keep_from"):
+        components["Settings"]["properties"][name] = TypeAdapter(Time).json_schema()
     paths: Document = {}
     for route in routes:
         paths.setdefault(API + route.path, {})[route.verb.lower()] = _operation(route, by_type)

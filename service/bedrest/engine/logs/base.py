@@ -7,13 +7,16 @@ and feed the stored data from there.
 import math
 import zlib
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Iterator
+from datetime import date
 from itertools import takewhile
-from typing import Any, ClassVar, Generic
+from typing import Any, ClassVar, Generic, NamedTuple
 
+from bedrest.engine.horizon import THE_BEGINNING
 from bedrest.engine.logs.snapshots import decode_snapshot, encode_snapshot
 from bedrest.engine.ports import LogStore, Row
-from bedrest.engine.record import THE_BEGINNING, LogRecord
+from bedrest.engine.record import LogRecord
 from bedrest.errors import RejectedError
 from bedrest.pipeline.base import D, Diary, Pipeline, no_diary
 from bedrest.pipeline.schedule import Schedule
@@ -25,9 +28,25 @@ ENDS = "end"
 SNAPSHOT_EVERY_S = 3 * 3600
 KEPT_EVERY_S = 12 * 3600
 
+TimeIsUp = Callable[[], bool]
+
+
+class Received(NamedTuple):
+    """Whether any of it was new, and the first thing in it that contradicts earlier data."""
+
+    is_new: bool
+    conflict: RejectedError | None = None
+
+
+class Replayed(NamedTuple):
+    """Where a replay began: the time, and the newest date that each method had begun by then."""
+
+    since: float
+    dates: dict[str, date | None]
+
 
 class InputLog(ABC, Generic[D]):
-    """Each verb appends what it finalizes to `out`."""
+    """Each verb appends what it finalizes to `out`. While it is stale, its pipeline is not fed."""
 
     __slots__ = (
         "device",
@@ -49,10 +68,24 @@ class InputLog(ABC, Generic[D]):
     ) -> None:
         self.live = live
         self.store, self.device, self.record, self.schedule = store, device, record, schedule
+        self._restore()
+        if self.is_stale:
+            stored_until = store.last_input_end(device, self.kind)
+        else:
+            # What this finalizes was committed with the data.
+            self._feed_stored([], None)
+            stored_until = self.pipeline.latest
         # The end of the latest datum.
-        self.latest = -math.inf
-        # What this finalizes was committed with the data, or comes with the revision that is due.
-        self._replay([], renew_snapshots=False)
+        self.latest = -math.inf if stored_until is None else stored_until
+
+    @property
+    def is_stale(self) -> bool:
+        return self.record.stale_from is not None
+
+    @property
+    def known_until(self) -> float:
+        """Like `latest`, but epochs that the device gave as missing count too."""
+        return max(self.latest, self.record.missing_until or -math.inf)
 
     @property
     def reduced_until(self) -> float:
@@ -60,28 +93,23 @@ class InputLog(ABC, Generic[D]):
         return -math.inf
 
     @abstractmethod
-    def receive(self, message: Any, horizon: float, out: list[Finalized]) -> list[RejectedError]:
-        """Take the part of a message from the horizon on. Returns what contradicts earlier data."""
+    def receive(self, data: Any, horizon: float, out: list[Finalized]) -> Received:
+        """Take the part of a piece's data from the horizon on."""
 
-    def add(self, data: D | None, out: list[Finalized]) -> list[RejectedError]:
-        """Keep what is new. Returns what contradicts earlier data."""
-        conflicts: list[RejectedError] = []
-        if data is None:
-            return conflicts
+    def add(self, data: D, out: list[Finalized]) -> Received:
+        """Keep what is new."""
         runs = data.runs()
-        for run in runs:
-            if self.record.stale_from is None and run.start >= self.pipeline.frontier:
-                self._keep(run, out)
-                continue
-            fresh, conflict = run.unseen(self.stored(run.start, run.end))
-            conflicts += [conflict] if conflict else []
-            for part in fresh:
-                self._keep(part, out)
+        follows = data.start >= (self.latest if self.is_stale else self.pipeline.frontier)
+        fresh, conflict = (runs, None) if follows else self._unseen(runs)
+        is_new = bool(fresh)
+        for run in fresh:
+            self._keep(run, out)
         if not runs or runs[-1].end < data.end:
+            is_new |= data.end > self.known_until
             self.record.missing_until = max(data.end, self.record.missing_until or -math.inf)
-            if self.record.stale_from is None:
+            if not self.is_stale:
                 self.pipeline.advance(data.end, out)
-        return conflicts
+        return Received(is_new, conflict)
 
     def remove_span(self, start: float, end: float) -> None:
         runs = list(self.stored(start, end))
@@ -93,7 +121,7 @@ class InputLog(ABC, Generic[D]):
             self.mark_stale(start)
 
     def end(self, at: float, out: list[Finalized]) -> None:
-        if self.record.stale_from is None and at >= self.pipeline.frontier:
+        if not self.is_stale and at >= self.pipeline.frontier:
             self.pipeline.end(at, out)
         else:
             self.mark_stale(at)
@@ -108,12 +136,19 @@ class InputLog(ABC, Generic[D]):
         since = max(since, THE_BEGINNING)
         if self.record.stale_from is None or since < self.record.stale_from:
             self.record.stale_from = since
-            self.store.drop_snapshots(self.device, self.kind, since)
+            self._drop_snapshots(since)
 
-    def revise(self, out: list[Finalized]) -> None:
-        """Finalize again everything since the last snapshot that still holds."""
-        self._replay(out, renew_snapshots=True)
-        self.record.stale_from = None
+    def revise(self, out: list[Finalized], time_is_up: TimeIsUp) -> Replayed | None:
+        """Finalize again what follows the last snapshot that still holds.
+
+        If time is up first, the log stays stale from where this stopped. None is for no replay yet.
+        """
+        self._restore()
+        dates = {name: track.days.newest_date for name, track in self.pipeline.tracks().items()}
+        replayed = Replayed(self.pipeline.frontier, dates)
+        finished = self._feed_stored(out, time_is_up)
+        self.record.stale_from = None if finished else self.pipeline.frontier
+        return replayed
 
     def preview_end(self, out: list[Finalized]) -> None:
         """Finalize what an `end` after the latest datum would, and change nothing."""
@@ -127,7 +162,12 @@ class InputLog(ABC, Generic[D]):
 
     def prune(self, horizon: float) -> float:
         """Drop what no revision can need. Returns the time from which the log is still needed."""
-        return self.store.drop_old_snapshots(self.device, self.kind, horizon)
+        self.record.floor = max(self.record.floor, horizon)
+        return self.store.drop_old_snapshots(self.device, self.kind, self.record.floor)
+
+    def drop_all(self) -> None:
+        self.store.drop_inputs(self.device, self.kind, -math.inf, math.inf)
+        self.store.drop_snapshots(self.device, self.kind, -math.inf)
 
     def stored(self, start: float, end: float = math.inf) -> Iterator[D]:
         rows = self.store.inputs(self.device, self.kind, start)
@@ -139,7 +179,10 @@ class InputLog(ABC, Generic[D]):
         return []
 
     def _logged_since(self, since: float) -> Iterator[D]:
-        return self.stored(since)
+        for run in self.stored(since):
+            # The store may have joined rows across the time of the snapshot.
+            if rest := run.split(since)[1]:
+                yield from rest.pieces()
 
     def _new_pipeline(self) -> Pipeline[D]:
         return self.pipeline_type(self.device, self._diary(), live=self.live)
@@ -147,10 +190,22 @@ class InputLog(ABC, Generic[D]):
     def _diary(self) -> Diary:
         return no_diary
 
+    def _unseen(self, runs: list[D]) -> tuple[list[D], RejectedError | None]:
+        stored = list(self.stored(runs[0].start, runs[-1].end)) if runs else []
+        fresh: list[D] = []
+        first_conflict = None
+        for run in runs:
+            first = bisect_right(stored, run.start, key=lambda each: each.end)
+            last = bisect_left(stored, run.end, key=lambda each: each.start)
+            parts, conflict = run.unseen(stored[first:last])
+            fresh += parts
+            first_conflict = first_conflict or conflict
+        return fresh, first_conflict
+
     def _keep(self, run: D, out: list[Finalized]) -> None:
         self._store(run)
         self.latest = max(self.latest, run.end)
-        if self.record.stale_from is None and run.start >= self.pipeline.frontier:
+        if not self.is_stale and run.start >= self.pipeline.frontier:
             self.pipeline.feed(run, self.schedule, out)
             if run.end >= self.snapshot_due:
                 self._snapshot()
@@ -162,44 +217,49 @@ class InputLog(ABC, Generic[D]):
 
     def _snapshot(self) -> None:
         frontier = self.pipeline.frontier
-        self.store.drop_snapshots(self.device, self.kind, frontier - frontier % KEPT_EVERY_S)
+        self._drop_snapshots(frontier - frontier % KEPT_EVERY_S)
         self.store.add_snapshot(self.device, self.kind, frontier, encode_snapshot(self.pipeline))
         self._plan_snapshot(frontier)
+
+    def _drop_snapshots(self, since: float) -> None:
+        """Never one from before the floor: the data that led up to it may be gone."""
+        self.store.drop_snapshots(self.device, self.kind, max(since, self.record.floor))
 
     def _plan_snapshot(self, after: float) -> None:
         # Each device has its own turn, so that a fleet's snapshots do not all come at once.
         turn = zlib.crc32(self.device.encode())
         self.snapshot_due = after + SNAPSHOT_EVERY_S - (after + turn) % SNAPSHOT_EVERY_S
 
-    def _replay(self, out: list[Finalized], *, renew_snapshots: bool) -> None:
-        pipeline = self.pipeline = self._new_pipeline()
+    def _restore(self) -> None:
+        self.pipeline = self._new_pipeline()
         if snapshot := self.store.snapshot(self.device, self.kind):
-            pipeline.restore(decode_snapshot(snapshot))
-        since = pipeline.frontier
-        self._plan_snapshot(max(since, self.record.first))
+            self.pipeline.restore(decode_snapshot(snapshot))
+        self._plan_snapshot(max(self.pipeline.frontier, self.record.first))
+
+    def _feed_stored(self, out: list[Finalized], time_is_up: TimeIsUp | None) -> bool:
+        """Returns whether it reached the end. Without `time_is_up` it writes nothing."""
+        pipeline, since = self.pipeline, self.pipeline.frontier
         ends = (row.end for row in self.store.inputs(self.device, ENDS, since - 1))
         ends = (at for at in ends if at >= since)
         next_end = next(ends, math.inf)
         for run in self._logged_since(since):
-            # The store may have joined rows across the time of the snapshot.
-            rest = run.split(since)[1]
+            rest: D | None = run
             while rest is not None:
                 part, rest = rest.split(next_end)
                 if part is not None:
                     pipeline.feed(part, self.schedule, out)
-                if rest is not None:
+                # An end within a posture event, which is never cut, must be in the snapshot too.
+                while next_end <= rest.start if rest else next_end < run.end:
                     pipeline.end(next_end, out)
                     next_end = next(ends, math.inf)
-            # An end within a posture event, which is never cut, must be in the snapshot.
-            while next_end < run.end:
-                pipeline.end(next_end, out)
-                next_end = next(ends, math.inf)
-            if renew_snapshots and run.end >= self.snapshot_due:
+            stops = time_is_up is not None and run.end < self.latest and time_is_up()
+            if stops or (time_is_up and run.end >= self.snapshot_due):
                 self._snapshot()
+            if stops:
+                return False
         while next_end < math.inf:
             pipeline.end(next_end, out)
             next_end = next(ends, math.inf)
         if self.record.missing_until is not None:
             pipeline.advance(self.record.missing_until, out)
-        if pipeline.state.latest is not None:
-            self.latest = max(self.latest, pipeline.state.latest)
+        return True

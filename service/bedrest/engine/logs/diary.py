@@ -3,21 +3,36 @@
 import math
 from dataclasses import dataclass
 from itertools import takewhile
+from typing import Any
 
+from bedrest.engine.horizon import Horizon
+from bedrest.engine.logs.base import InputLog
 from bedrest.engine.ports import LogStore, Row
+from bedrest.errors import RejectedError
+from bedrest.messages.inputs import DiaryMessage
+from bedrest.messages.times import DAY_S
 
 DIARY = "diary"
 
 
-def add_entry(store: LogStore, device: str, onset: int, wake: int) -> float | None:
-    """An entry replaces those it overlaps. Returns the earliest onset that this changes, if any."""
-    overlapped = list(takewhile(lambda row: row.start < wake, store.inputs(device, DIARY, onset)))
-    if [row[:2] for row in overlapped] == [(onset, wake)]:
-        return None
-    if overlapped:
-        store.drop_inputs(device, DIARY, onset, overlapped[-1].end)
+def add_night(
+    store: LogStore, device: str, raw: InputLog[Any] | None, entry: DiaryMessage, horizon: Horizon
+) -> list[RejectedError]:
+    """An entry replaces those that it overlaps. `raw` is the log whose nights it guides."""
+    onset, wake = int(entry.onset), math.ceil(entry.wake)
+    old = list(takewhile(lambda row: row.start < wake, store.inputs(device, DIARY, onset)))
+    if [row[:2] for row in old] == [(onset, wake)]:
+        return []
+    since = min([onset, *(row.start for row in old)])
+    if since < horizon.time:
+        return [horizon.refusal("onset", since)]
+    if old:
+        store.drop_inputs(device, DIARY, onset, old[-1].end)
     store.add_input(device, DIARY, Row(onset, wake, b""))
-    return min(onset, overlapped[0].start if overlapped else math.inf)
+    # An end or a silence may have told a night before its evening came.
+    if raw and since < raw.latest + 2 * DAY_S:
+        raw.mark_stale(since)
+    return []
 
 
 @dataclass(frozen=True, slots=True)

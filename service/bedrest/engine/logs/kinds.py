@@ -1,5 +1,7 @@
-"""The stream for each kind of data."""
+"""The log for each kind of data."""
 
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import cache
 from typing import Any
 
 from bedrest.engine.logs.base import InputLog
@@ -10,10 +12,28 @@ from bedrest.engine.logs.posture import PostureLog
 EXCLUSIVE_WITH = {"counts": "raw", "raw": "counts"}
 
 
-def log_type(kind: str) -> type[InputLog[Any]]:
-    if kind == "raw":
-        # scipy takes a second and 70 MB to load, which a fleet without raw devices is spared.
-        from bedrest.engine.logs.raw import RawLog
+class StillLoadingError(Exception):
+    """The code for raw data is loading. Nothing was done, so try again in a moment."""
 
-        return RawLog
-    return CountLog if kind == "counts" else PostureLog
+
+def log_type(kind: str, *, in_background: bool) -> type[InputLog[Any]]:
+    if kind != "raw":
+        return CountLog if kind == "counts" else PostureLog
+    if in_background and not _loading().done():
+        raise StillLoadingError
+    return _raw_log()
+
+
+@cache
+def _loading() -> Future[Any]:
+    thread = ThreadPoolExecutor(1, "bedrest-loader")
+    loading = thread.submit(_raw_log)
+    thread.shutdown(wait=False)
+    return loading
+
+
+def _raw_log() -> type[InputLog[Any]]:
+    # scipy takes a second and 70 MB to load, which a fleet without raw devices is spared.
+    from bedrest.engine.logs.raw import RawLog
+
+    return RawLog

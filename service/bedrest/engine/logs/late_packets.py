@@ -2,71 +2,74 @@
 
 import math
 from itertools import takewhile
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from bedrest.engine.logs.base import InputLog, Received
 from bedrest.engine.ports import Row
 from bedrest.errors import RejectedError
 from bedrest.messages.times import format_time
 from bedrest.methods.epochs import EPOCH_S, FILLED, LATE
 from bedrest.pipeline.raw.reduce.packet import Packet, probes
-from bedrest.pipeline.raw.reduce.reducer import Reducer
+from bedrest.pipeline.raw.reduce.reducer import Context, Reducer
 from bedrest.pipeline.raw.reduce.sample_buffer import DRIFT_S
 from bedrest.pipeline.raw.run import EpochRun
-
-if TYPE_CHECKING:
-    from bedrest.engine.logs.raw import RawLog
 
 LATE_PACKETS = "raw-late"
 PIECE_S = 60
 # A late packet changes the epochs this near to it, and those need as much again to run in.
 NEAR_S = 60
+REDUCED_AT_ONCE_S = 1800
 
 
 class LatePackets:
     """Late packets are kept, so that those that come later still can join up with them."""
 
-    __slots__ = ("log",)
+    __slots__ = ("context", "log", "reducer")
 
-    def __init__(self, log: "RawLog") -> None:
-        self.log = log
+    def __init__(self, log: InputLog[EpochRun], reducer: Reducer, context: Context) -> None:
+        """`reducer` is the one for the packets that come in order."""
+        self.log, self.reducer, self.context = log, reducer, context
 
-    def take(self, packet: Packet) -> RejectedError | None:
-        """Keep what fills a gap. Returns an error if it contradicts samples already taken."""
+    def take(self, packet: Packet) -> Received:
+        """Keep what fills a gap."""
+        is_new = False
         contradicts = self._contradicts_buffer(packet)
         size = int(PIECE_S * packet.hz)
         for first in range(0, len(packet), size):
             piece = packet.part(first, first + size)
             known = self._in_order_epochs(piece.start, piece.end)
             contradicts |= any(_contradicts(piece, run) for run in known)
-            until = min(piece.end, self.log.reducer.frontier)
+            until = min(piece.end, self.reducer.frontier)
             covered = sum(
                 max(min(run.end, until) - max(run.start, piece.start), 0) for run in known
             )
             if until - piece.start - covered > 0.5 / piece.hz:
-                self._keep(piece)
+                is_new |= self._keep(piece)
         if not contradicts or packet.end - packet.start <= DRIFT_S:
-            return None
-        return RejectedError(
-            "overlap",
+            return Received(is_new)
+        detail = (
             f"start: {len(packet)} samples from {format_time(packet.start)} overlap others "
-            "already received, and were dropped; did the clock step back?",
+            "already received, and were dropped; did the clock step back?"
         )
+        return Received(is_new, RejectedError("overlap", detail))
 
-    def reduce(self) -> None:
-        """Turn the packets kept since the last call into epochs, wherever none came in order."""
+    def reduce_some(self) -> None:
+        """Turn the oldest of the packets that wait into epochs, wherever none came in order."""
         log = self.log
-        if log.record.backlog is None:
-            return
-        (start, end), log.record.backlog = log.record.backlog, None
-        start, end = start - NEAR_S, min(end + NEAR_S, log.reducer.frontier)
+        assert log.record.backlog
+        first, last = log.record.backlog
+        start, end = first - NEAR_S, min(last + NEAR_S, self.reducer.frontier)
         reducer = Reducer()
-        reducer.calibrator.state.fit = log.reducer.calibrator.state.fit
+        reducer.calibrator.state.fit = self.reducer.calibrator.state.fit
         rows = log.store.inputs(log.device, LATE_PACKETS, start - NEAR_S)
         for row in takewhile(lambda row: row.end <= end + NEAR_S + PIECE_S, rows):
-            self._fill(reducer.feed(Packet.decode(row.payload), log).epochs, start, end)
-        self._fill(reducer.tail(log), start, end)
+            self._fill(reducer.feed(Packet.decode(row.payload), self.context).epochs, start, end)
+            if start + REDUCED_AT_ONCE_S <= reducer.frontier < last - NEAR_S:
+                log.record.backlog = (reducer.frontier + NEAR_S, last)
+                return
+        self._fill(reducer.tail(self.context), start, end)
+        log.record.backlog = None
 
     def _fill(self, runs: list[EpochRun], start: float, end: float) -> None:
         log = self.log
@@ -78,18 +81,20 @@ class LatePackets:
                 log.remove_span(part.start, part.end)
                 log.add(part, [])
 
-    def _keep(self, piece: Packet) -> None:
+    def _keep(self, piece: Packet) -> bool:
+        """Returns whether it was not kept already."""
         log, store = self.log, self.log.store
         just_before = math.nextafter(piece.end, -math.inf)
         twin = next(store.inputs(log.device, LATE_PACKETS, just_before), None)
         if twin is not None and twin.end == piece.end:
             if twin.start <= piece.start:
-                return
+                return False
             store.drop_inputs(log.device, LATE_PACKETS, just_before, piece.end)
         store.add_input(log.device, LATE_PACKETS, Row(piece.start, piece.end, piece.encode()))
         start, end = log.record.backlog or (piece.start, piece.end)
         log.record.backlog = (min(start, piece.start), max(end, piece.end))
         log.mark_stale(piece.start - NEAR_S)
+        return True
 
     def _in_order_epochs(self, start: float, end: float) -> list[EpochRun]:
         return [
@@ -99,7 +104,7 @@ class LatePackets:
         ]
 
     def _contradicts_buffer(self, packet: Packet) -> bool:
-        line, last = self.log.reducer.state.line, packet.part(len(packet) - 1, len(packet))
+        line, last = self.reducer.state.line, packet.part(len(packet) - 1, len(packet))
         return line is not None and line.holds(last.in_g(), last.start, within_s=1) is False
 
 

@@ -1,6 +1,7 @@
 """The log of a device's posture events."""
 
-from bedrest.engine.logs.base import InputLog
+from bedrest.engine.logs.base import InputLog, Received
+from bedrest.engine.logs.pieces import NumberedEvents
 from bedrest.errors import RejectedError
 from bedrest.messages.posture import PostureMessage
 from bedrest.pipeline.posture.pipeline import PosturePipeline
@@ -14,17 +15,16 @@ class PostureLog(InputLog[LoggedEvent]):
     kind = PostureMessage.kind
     pipeline_type = PosturePipeline
 
-    def receive(
-        self, message: PostureMessage, horizon: float, out: list[Finalized]
-    ) -> list[RejectedError]:
-        overlaps = [
-            (index, error)
-            for index, sent in sorted(enumerate(message.events), key=lambda each: each[1].end)
+    def receive(self, data: NumberedEvents, horizon: float, out: list[Finalized]) -> Received:
+        received = [
+            (index, self.add(LoggedEvent.from_message(sent), out))
+            for index, sent in data
             if sent.start >= horizon
-            for error in self.add(LoggedEvent.from_message(sent), out)
         ]
+        is_new = any(each.is_new for _, each in received)
+        overlaps = [(index, each.conflict) for index, each in received if each.conflict]
         if not overlaps:
-            return []
+            return Received(is_new)
         (index, first), more = overlaps[0], len(overlaps) - 1
         detail = f"events[{index}]: {first.detail}" + (f"; {more} more overlap" if more else "")
-        return [RejectedError(first.reason, detail)]
+        return Received(is_new, RejectedError(first.reason, detail))

@@ -1,15 +1,14 @@
-"""The door for a device's raw packets: reduces them, and keeps only what a restart needs."""
+"""The log of a device's raw data: reduces its packets, and keeps only what a restart needs."""
 
 import math
 from collections.abc import Iterator
 
-from bedrest.engine.logs.base import ENDS, InputLog
+from bedrest.engine.logs.base import ENDS, InputLog, Received, Replayed, TimeIsUp
 from bedrest.engine.logs.diary import StoredDiary
 from bedrest.engine.logs.late_packets import LATE_PACKETS, NEAR_S, LatePackets
 from bedrest.engine.logs.snapshots import decode_snapshot, encode_snapshot
 from bedrest.engine.ports import LogStore, Row
 from bedrest.engine.record import LogRecord
-from bedrest.errors import RejectedError
 from bedrest.messages.raw import RawMessage
 from bedrest.messages.settings import Settings
 from bedrest.pipeline.base import Diary
@@ -23,10 +22,12 @@ from bedrest.pipeline.segments import Finalized
 # Packets since the reducer's snapshot, numbered as they came.
 PACKETS = "raw-packets"
 MAX_PACKETS, MAX_PACKET_BYTES = 600, 400_000
+# Filling a long idle sleep gives more. That is left to a revision, which takes turns with others.
+MAX_FED_AT_ONCE_S = 86400
 
 
 class RawLog(InputLog[EpochRun]):
-    """A stream of epochs, with the reducer in front of it.
+    """A log of epochs, with the reducer in front of it.
 
     An `end` does not stop the reducer, since packets from before it may still come. The epochs
     that it forces out early, the tail, are provisional: the next packet takes them back.
@@ -65,21 +66,19 @@ class RawLog(InputLog[EpochRun]):
         following = next(self.store.inputs(self.device, ENDS, start), None)
         return following is not None and following.end <= end
 
-    def receive(
-        self, message: RawMessage, horizon: float, out: list[Finalized]
-    ) -> list[RejectedError]:
-        packet = Packet.from_message(message)
-        if packet.start < horizon:
-            packet = packet.part(packet.index_at(horizon), len(packet))
-            if not len(packet):
-                return []
+    def receive(self, data: Packet, horizon: float, out: list[Finalized]) -> Received:
+        packet = data.part(data.index_at(horizon), len(data)) if data.start < horizon else data
+        if not len(packet):
+            return Received(False)
+        is_new = self.reducer.is_new(packet)
         self._take_back_tail()
         reduced = self.reducer.feed(packet, self)
         self._log(packet)
         self.latest = max(self.latest, packet.end)
-        for run in reduced.epochs:
-            self.add(run, out)
-        return [error for late in reduced.late if (error := LatePackets(self).take(late))]
+        self._add_epochs(reduced.epochs, out)
+        late = [LatePackets(self, self.reducer, self).take(each) for each in reduced.late]
+        conflict = next((each.conflict for each in late if each.conflict), None)
+        return Received(is_new or any(each.is_new for each in late), conflict)
 
     def end(self, at: float, out: list[Finalized]) -> None:
         self._snapshot_reducer()
@@ -95,14 +94,25 @@ class RawLog(InputLog[EpochRun]):
         if self.record.tail_from is not None:
             self._take_back_tail()
 
-    def revise(self, out: list[Finalized]) -> None:
-        LatePackets(self).reduce()
+    def revise(self, out: list[Finalized], time_is_up: TimeIsUp) -> Replayed | None:
+        while self.record.backlog:
+            LatePackets(self, self.reducer, self).reduce_some()
+            if time_is_up():
+                return None
         self._add_tail(out)
-        super().revise(out)
+        return super().revise(out, time_is_up)
 
     def prune(self, horizon: float) -> float:
+        # A late packet changes the epochs near it, and any packet takes back the tail.
+        changeable = min(horizon - 2 * NEAR_S, self.record.tail_from or math.inf)
         self.store.drop_inputs(self.device, LATE_PACKETS, -math.inf, horizon - 2 * NEAR_S)
-        return super().prune(horizon)
+        return super().prune(min(changeable, self.reducer.frontier))
+
+    def drop_all(self) -> None:
+        super().drop_all()
+        for kind in (PACKETS, LATE_PACKETS):
+            self.store.drop_inputs(self.device, kind, -math.inf, math.inf)
+        self.store.drop_snapshots(self.device, PACKETS, -math.inf)
 
     def _diary(self) -> Diary:
         return StoredDiary(self.store, self.device)
@@ -113,7 +123,7 @@ class RawLog(InputLog[EpochRun]):
     def _logged_since(self, since: float) -> Iterator[EpochRun]:
         # An hour costs little more to feed than a minute.
         joined: list[EpochRun] = []
-        for run in self.stored(since):
+        for run in super()._logged_since(since):
             if joined and (run.start != joined[-1].end or run.end - joined[0].start > 3600):
                 yield EpochRun.join(joined)
                 joined = []
@@ -125,10 +135,17 @@ class RawLog(InputLog[EpochRun]):
         record = self.record
         if record.ends_at is None or record.ends_at <= self.reducer.frontier:
             return
-        for run in self.reducer.tail(self):
-            if ended := run.split(record.ends_at)[0]:
-                record.tail_from = min(ended.start, record.tail_from or ended.start)
-                self.add(ended, out)
+        ended = [part for run in self.reducer.tail(self) if (part := run.split(record.ends_at)[0])]
+        if ended:
+            record.tail_from = min(ended[0].start, record.tail_from or math.inf)
+            self._add_epochs(ended, out)
+
+    def _add_epochs(self, runs: list[EpochRun], out: list[Finalized]) -> None:
+        if self.live and sum(run.end - run.start for run in runs) > MAX_FED_AT_ONCE_S:
+            self.mark_stale(runs[0].start)
+        for run in runs:
+            for piece in run.pieces():
+                self.add(piece, out)
 
     def _take_back_tail(self) -> None:
         record = self.record

@@ -6,9 +6,8 @@ import math
 import re
 from typing import Any
 
-from bedrest.engine.options import EngineOptions
-from bedrest.engine.ports import FleetStore, ResultStore
-from bedrest.engine.record import RECORDS, Announcement
+from bedrest.engine.ports import ResultStore
+from bedrest.engine.record import Announcement
 from bedrest.exports.measures import measures
 from bedrest.messages.last_night import LastNight
 from bedrest.messages.topics import DISCOVERY_PREFIX, STATUS, UNPREFIXED
@@ -58,14 +57,6 @@ def announce(store: ResultStore, device: str, prefix: str) -> None:
 def withdraw(store: ResultStore, device: str, prefix: str) -> None:
     for topic in (*_config_topics(device, prefix), f"out/{device}/last_night"):
         store.enqueue(topic, b"", retain=True)
-
-
-def clear_retained(store: FleetStore, device: str, options: EngineOptions) -> None:
-    """All but the state. Call it before the record is erased: discovery may be off by now."""
-    saved = store.device(device)
-    announced = RECORDS.validate_json(saved).announced if saved else None
-    if announced or options.home_assistant:
-        withdraw(store, device, announced.prefix if announced else options.prefix)
 
 
 def changed_night(store: ResultStore, device: str, announced: Announcement) -> LastNight | None:

@@ -1,5 +1,7 @@
 """Publishes a device's live state when its label changes, and alerts once an episode."""
 
+from typing import NamedTuple
+
 from bedrest.engine.output.results import Publication
 from bedrest.engine.record import LiveRecord
 from bedrest.messages.results import Alert, AlertKind, State
@@ -13,16 +15,25 @@ from bedrest.pipeline.catalog import state_settings
 LIVE_SETTINGS = ("live_state", "alert_bedrest_min", "alert_non_wear_min", "alert_silence_min")
 # Data that lags the clock by more is a backlog or a replay, and raises no alert.
 FRESH_S = 3600
+SILENCE: AlertKind = "silence"
 
 
 def split_settings(overrides: Overrides) -> tuple[Overrides, Overrides]:
-    """Those that shape results, and those of the watch."""
-    watch = {key: value for key, value in overrides.items() if key in LIVE_SETTINGS}
-    return {key: value for key, value in overrides.items() if key not in watch}, watch
+    """Those that shape results, and those of the live state."""
+    live = {key: value for key, value in overrides.items() if key in LIVE_SETTINGS}
+    return {key: value for key, value in overrides.items() if key not in live}, live
+
+
+class Channel(NamedTuple):
+    """Where a state or an alert goes, the kind of data it rests on, and that data's settings."""
+
+    publication: Publication
+    kind: str
+    settings: Settings
 
 
 class LiveState:
-    """`shaping` are the device's other settings, as of its latest datum."""
+    """A verb that returns a bool tells whether the record changed."""
 
     __slots__ = ("record", "settings")
 
@@ -31,7 +42,7 @@ class LiveState:
         # Equal, but shared between devices.
         record.settings = self.settings.overrides
 
-    def configure(self, overrides: Overrides, shaping: Settings, publication: Publication) -> None:
+    def configure(self, overrides: Overrides, channel: Channel) -> None:
         record, was_on = self.record, self.settings.live_state
         self.settings = settings_from(record.settings | overrides)
         record.settings = self.settings.overrides
@@ -41,12 +52,24 @@ class LiveState:
             # The retained state must not go on claiming what nobody keeps up to date.
             last = Estimate(record.label, record.since, record.as_of, record.confidence)
             unknown = Estimate(NO_DATA, record.as_of, record.as_of, 1.0)
-            self._tell(unknown if was_on else last, shaping, publication)
+            self._tell(unknown if was_on else last, channel)
 
     @property
     def silence_alert_s(self) -> float | None:
         minutes = self.settings.alert_silence_min
         return minutes and minutes * 60
+
+    @property
+    def expects_data(self) -> bool:
+        """Whether the latest data was live, and has been followed by no end and no alert."""
+        return self.record.fresh
+
+    def end_silence(self, *, expect_more: bool) -> bool:
+        """New data has come, or the recording has ended."""
+        record = self.record
+        before = record.fresh, record.alert
+        record.fresh, record.alert = expect_more, None if record.alert == SILENCE else record.alert
+        return before != (record.fresh, record.alert)
 
     def is_as_before(self, label: str, as_of: float, now: float) -> bool:
         """A quick test, for a device that is sending. If it fails, there may be news."""
@@ -61,96 +84,75 @@ class LiveState:
         record = self.record
         if record.label == NO_DATA and estimate.as_of <= record.as_of:
             return False
-        return (
-            estimate.label != record.label
-            or record.fresh != _is_fresh(estimate, now)
-            or self._alert_due(estimate, now)
-        )
+        unalerted = record.alert is None or self._is_new_episode(estimate)
+        return estimate.label != record.label or (unalerted and self._is_too_long(estimate, now))
 
-    def judge(
-        self, estimate: Estimate, now: float, shaping: Settings, publication: Publication
-    ) -> None:
+    def update(self, estimate: Estimate, now: float, channel: Channel) -> None:
         """Act on an estimate that `has_news`."""
         record = self.record
-        record.fresh = _is_fresh(estimate, now)
         if estimate.label != record.label:
             # What began before a silence is known again only from the silence on.
             since = max(estimate.since, record.since) if record.label == NO_DATA else estimate.since
-            self._change(estimate._replace(since=since), shaping, publication)
-        if self._alert_due(estimate, now):
-            record.alerted_until = estimate.as_of
-            kind: AlertKind = "bedrest" if estimate.label == BEDREST else "non_wear"
-            self._alert(kind, estimate.since, estimate.as_of, shaping, publication)
-        elif self._passed_limit(estimate) and record.fresh:
-            record.alert = estimate.label
+            self._change(estimate._replace(since=since), channel)
+        if not self._is_too_long(estimate, now):
+            return
+        kind: AlertKind = "bedrest" if estimate.label == BEDREST else "non_wear"
+        if self._is_new_episode(estimate):
+            record.alerted_of, record.alerted_until = kind, estimate.as_of
+            self._alert(kind, estimate.since, estimate.as_of, channel)
+        record.alert = record.alert if record.alert == SILENCE else kind
 
-    def fall_quiet(self, latest: float, shaping: Settings, publication: Publication) -> None:
+    def fall_quiet(self, latest: float, channel: Channel) -> None:
         if self.record.label not in (None, NO_DATA):
-            self._change(Estimate(NO_DATA, latest, latest, 1.0), shaping, publication)
+            self._change(Estimate(NO_DATA, latest, latest, 1.0), channel)
 
-    def alert_of_silence(
-        self, latest: float, silent_s: float, shaping: Settings, publication: Publication
-    ) -> None:
+    def alert_of_silence(self, latest: float, silent_s: float, channel: Channel) -> None:
         if self.record.fresh:
-            self.record.fresh = False
-            self._alert("silence", latest, latest + int(silent_s), shaping, publication)
+            self.record.fresh, self.record.alert = False, SILENCE
+            self._alert(SILENCE, latest, latest + int(silent_s), channel)
 
-    def _passed_limit(self, estimate: Estimate) -> bool:
+    def _is_too_long(self, estimate: Estimate, now: float) -> bool:
         if estimate.label == BEDREST:
             minutes = self.settings.alert_bedrest_min
         else:
             minutes = self.settings.alert_non_wear_min if estimate.label == NON_WEAR else None
-        return minutes is not None and estimate.as_of - estimate.since >= minutes * 60
+        lasted_s = estimate.as_of - estimate.since
+        return minutes is not None and lasted_s >= minutes * 60 and estimate.as_of >= now - FRESH_S
 
-    def _alert_due(self, estimate: Estimate, now: float) -> bool:
-        if not self._passed_limit(estimate):
-            return False
+    def _is_new_episode(self, estimate: Estimate) -> bool:
         # Non-wear is dated back to its first still minute, which may lie in alerted bedrest.
         record = self.record
-        told = estimate.since < record.alerted_until and record.alerted_of == estimate.label
-        return not told and _is_fresh(estimate, now)
+        return estimate.since >= record.alerted_until or record.alerted_of != estimate.label
 
-    def _change(self, estimate: Estimate, shaping: Settings, publication: Publication) -> None:
+    def _change(self, estimate: Estimate, channel: Channel) -> None:
         record = self.record
         record.label, record.since, record.as_of, record.confidence = estimate
-        record.alert = None
+        # The other alerts are about the label, but a silence lasts until there is new data.
+        if record.alert != SILENCE:
+            record.alert = None
         if self.settings.live_state:
-            self._tell(estimate, shaping, publication)
+            self._tell(estimate, channel)
 
-    def _tell(self, estimate: Estimate, shaping: Settings, publication: Publication) -> None:
+    def _tell(self, estimate: Estimate, channel: Channel) -> None:
+        publication, kind, settings = channel
         state = State(
             device=publication.device,
             label=estimate.label,
-            since=format_time(estimate.since, shaping.zone),
-            as_of=format_time(estimate.as_of, shaping.zone),
+            since=format_time(estimate.since, settings.zone),
+            as_of=format_time(estimate.as_of, settings.zone),
             confidence=round(estimate.confidence, 3),
-            settings=state_settings(publication.record.streams, shaping),
+            settings=state_settings(kind, settings),
         )
         publication.send(state)
 
-    def _alert(
-        self,
-        kind: AlertKind,
-        since: float,
-        until: float,
-        shaping: Settings,
-        publication: Publication,
-    ) -> None:
-        self.record.alert = kind
-        if kind != "silence":
-            self.record.alerted_of = kind
-        name = f"alert_{kind}_min"
+    def _alert(self, kind: AlertKind, since: float, until: float, channel: Channel) -> None:
+        name, zone = f"alert_{kind}_min", channel.settings.zone
         alert = Alert(
-            device=publication.device,
+            device=channel.publication.device,
             kind=kind,
-            since=format_time(since, shaping.zone),
-            as_of=format_time(until, shaping.zone),
+            since=format_time(since, zone),
+            as_of=format_time(until, zone),
             duration_s=round(until - since),
             settings={name: self.settings.in_force[name]},
         )
-        publication.send(alert)
-
-
-def _is_fresh(estimate: Estimate, now: float) -> bool:
-    """A recording that has ended is not waited for."""
-    return estimate.label != NO_DATA and estimate.as_of >= now - FRESH_S
+        channel.publication.send(alert)

@@ -2,8 +2,7 @@
 
 import json
 from collections import Counter
-from collections.abc import Mapping
-from datetime import date
+from collections.abc import Iterable
 from itertools import takewhile
 
 from bedrest.engine.options import EngineOptions
@@ -12,8 +11,6 @@ from bedrest.engine.ports import ResultStore, Row
 from bedrest.engine.record import Announcement, DeviceRecord
 from bedrest.messages.last_night import LastNight
 from bedrest.messages.results import Alert, Segment, State, Summary
-from bedrest.pipeline.base import Track
-from bedrest.pipeline.days import Day
 from bedrest.pipeline.segments import Finalized
 
 WITHDRAWN = "Under the corrected settings no recording touches this day."
@@ -48,21 +45,13 @@ class Publication:
         if last_word:
             self._tell_last_night()
 
-    def withdraw_untouched_days(
-        self, tracks: Mapping[str, Track], since: float, revised: list[Finalized]
-    ) -> None:
-        """Another zone or day start can leave a date without data: replace it by an empty day."""
-        told = {(r.method, r.date) for r, _, _ in revised if isinstance(r, Summary)}
-        for method, track in tracks.items():
-            for row in self.store.summaries(self.device, method, since):
-                dated = json.loads(row.payload)["date"]
-                day = Day(date.fromisoformat(dated), int(row.start), int(row.end))
-                if (method, dated) not in told and day.date not in track.open_dates():
-                    empty = track.empty_day(day).result
-                    assert isinstance(empty, Summary)
-                    empty.warnings = [WITHDRAWN]
-                    self.send(empty)
-                    self.store.drop_summary(self.device, method, dated)
+    def withdraw(self, empty_days: Iterable[Finalized]) -> None:
+        """A subscriber cannot be told to forget a day, so it is sent one without data."""
+        for empty, _, _ in empty_days:
+            assert isinstance(empty, Summary)
+            empty.warnings = [WITHDRAWN]
+            self.send(empty)
+            self.store.drop_summary(self.device, empty.method, empty.date)
         self._tell_last_night()
 
     def _publish_segment(self, segment: Segment, start: float, end: float) -> None:

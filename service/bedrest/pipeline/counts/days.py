@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from bedrest.messages.settings import Overrides, Settings, settings_from
-from bedrest.methods.base import NON_WEAR, WAKE, Span, Stateful
-from bedrest.pipeline.days import Day, Windows, clock_windows, day_holding, shared
+from bedrest.methods.base import NON_WEAR, WAKE, Span
+from bedrest.pipeline.days import Day, OpenDays, Windows, clock_windows, day_holding, shared
 from bedrest.pipeline.segments import is_nap
 
 # Someone may stay in bed for days; their summary waits this long at most.
@@ -56,7 +56,7 @@ class DaysState:
     brief_wake: tuple[int, int] | None = None
 
 
-class BedrestDays(Stateful[DaysState]):
+class BedrestDays(OpenDays[DaysState]):
     """Takes settled spans, and each segment as it closes, in Unix seconds."""
 
     __slots__ = ()
@@ -71,6 +71,12 @@ class BedrestDays(Stateful[DaysState]):
             tally.settings, tally.day = settings.overrides, shared(tally.day)
             tally.nights = shared(tally.nights)
         self.state.newest = shared(self.state.newest)
+
+    @property
+    def only_open_day(self) -> Day | None:
+        """None while an older day still waits to be told."""
+        tallies = self.state.tallies
+        return tallies[0].day if len(tallies) == 1 else None
 
     def touch(self, moment: int, settings: Settings) -> DayTally:
         """The day of the newest minute, begun if need be."""

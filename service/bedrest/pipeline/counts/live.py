@@ -8,7 +8,7 @@ from bedrest.messages.settings import Settings
 from bedrest.methods.base import NO_DATA, Stateful
 from bedrest.methods.live import LiveCounts
 from bedrest.pipeline.base import Estimate
-from bedrest.pipeline.catalog import build_live
+from bedrest.pipeline.catalog import build_live, segments_differ
 from bedrest.pipeline.counts.minutes import Minutes
 
 
@@ -22,6 +22,8 @@ class LiveTrackState:
 class LiveTrack(Stateful[LiveTrackState]):
     __slots__ = ("method", "settings")
 
+    settings: Settings
+
     def __init__(self) -> None:
         self.state = LiveTrackState()
 
@@ -29,8 +31,14 @@ class LiveTrack(Stateful[LiveTrackState]):
         return {"method": self.method}
 
     def configure(self, settings: Settings) -> None:
-        """Begin afresh, under these settings."""
-        self.settings, self.method, self.state.origin = settings, build_live(settings), None
+        """The estimate begins afresh if these settings shape it otherwise."""
+        recording = self.state.origin is not None
+        goes_on = recording and not segments_differ(
+            "markov", self.settings, settings, from_raw=False
+        )
+        self.settings = settings
+        if not goes_on:
+            self._begin_afresh()
 
     def feed(self, minutes: Minutes) -> None:
         for index, axis1 in enumerate(minutes.axis1):
@@ -57,7 +65,7 @@ class LiveTrack(Stateful[LiveTrackState]):
 
     def end_recording(self) -> None:
         if self.state.origin is not None:
-            self.configure(self.settings)
+            self._begin_afresh()
 
     def estimate(self) -> Estimate | None:
         state, live = self.state, self.method.state
@@ -68,6 +76,9 @@ class LiveTrack(Stateful[LiveTrackState]):
         return Estimate(
             live.label, state.origin + 60 * live.since, state.end, self.method.confidence
         )
+
+    def _begin_afresh(self) -> None:
+        self.method, self.state.origin = build_live(self.settings), None
 
     def _reach(self, start: int) -> None:
         state = self.state

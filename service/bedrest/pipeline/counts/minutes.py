@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from bedrest.methods.base import Stateful
 from bedrest.pipeline.counts.run import Axes, CountRun, Series
 
 
@@ -26,52 +25,43 @@ class OpenMinute:
 
 
 @dataclass(slots=True)
-class SummerState:
-    open: OpenMinute | None = None
-
-
-class MinuteSummer(Stateful[SummerState]):
+class MinuteSummer:
     """A minute with too few seconds of data is missing; the others are scaled to 60 s."""
 
-    __slots__ = ()
-
-    def __init__(self) -> None:
-        self.state = SummerState()
+    open: OpenMinute | None = None
 
     def sum_up(self, counts: CountRun, fewest_s: int) -> list[Minutes]:
         done = self.close_before(counts.start, fewest_s)
         if counts.epoch_s == 60:
             done.append(_minutes(counts.start, counts.axes))
             return done
-        first = counts.start // 60 * 60
+        first, epoch_s = counts.start // 60 * 60, counts.epoch_s
         totals = []
-        rest: CountRun | None = counts
-        while rest:
-            minute = self.state.open = self.state.open or OpenMinute(rest.start // 60 * 60)
-            within, rest = rest.split(minute.start + 60)
-            assert within is not None
-            _add(minute, within)
-            if within.end == minute.start + 60:
+        for start in range(first, counts.end, 60):
+            minute = self.open = self.open or OpenMinute(start)
+            epochs = max(start - counts.start, 0) // epoch_s, (start + 60 - counts.start) // epoch_s
+            _add(minute, counts, slice(*epochs))
+            if start + 60 <= counts.end:
                 totals.append(_totals(minute, fewest_s))
-                self.state.open = None
+                self.open = None
         if totals:
             done.append(_minutes(first, tuple(zip(*totals, strict=True)), counts.approximate))
         return done
 
     def close_before(self, time: float, fewest_s: int) -> list[Minutes]:
         """No more epochs start before this time."""
-        minute = self.state.open
+        minute = self.open
         if minute is None or time < minute.start + 60:
             return []
-        self.state.open = None
+        self.open = None
         axes = tuple([total] for total in _totals(minute, fewest_s))
         return [_minutes(minute.start, axes, minute.approximate)]
 
 
-def _add(minute: OpenMinute, counts: CountRun) -> None:
+def _add(minute: OpenMinute, counts: CountRun, epochs: slice) -> None:
     minute.approximate = counts.approximate
     for axis, series in enumerate(counts.axes):
-        for count in series or ():
+        for count in series[epochs] if series else ():
             if not math.isnan(count):
                 minute.sums[axis] += count
                 minute.seconds[axis] += counts.epoch_s

@@ -1,24 +1,30 @@
-"""Sums epochs into minutes, and feeds them to every method that runs on counts."""
+"""Epoch counts in; the results of every method on counts out."""
 
+import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from bedrest.messages.one_minute import OneMinute
 from bedrest.messages.settings import Settings
 from bedrest.methods.base import Stateful
 from bedrest.pipeline.base import D, Estimate, Pipeline, Track
 from bedrest.pipeline.catalog import COUNT_METHODS, methods_for
 from bedrest.pipeline.counts.live import LiveTrack
-from bedrest.pipeline.counts.minutes import Minutes, MinuteSummer
+from bedrest.pipeline.counts.minutes import Minutes, MinuteSummer, norm
 from bedrest.pipeline.counts.run import CountRun
 from bedrest.pipeline.counts.track import CountTrack
+from bedrest.pipeline.days import Day
+from bedrest.pipeline.schedule import Schedule
 from bedrest.pipeline.segments import Finalized
 
 
-class CountTracks(MinuteSummer):
+class CountTracks(Stateful[MinuteSummer]):
+    """Sums epochs into minutes, and feeds those to each method and to the live estimate."""
+
     __slots__ = ("live", "tracks")
 
     def __init__(self, *, live: bool) -> None:
-        super().__init__()
+        self.state = MinuteSummer()
         self.live = LiveTrack() if live else None
         self.tracks: tuple[CountTrack, ...] = ()
 
@@ -43,10 +49,18 @@ class CountTracks(MinuteSummer):
         )
 
     def feed(self, counts: CountRun, settings: Settings, out: list[Finalized]) -> None:
-        self._feed_minutes(self.sum_up(counts, settings.min_minute_s), out)
+        self._feed_minutes(self.state.sum_up(counts, settings.min_minute_s), out)
+
+    def feed_next(
+        self, start: int, end: int, axis1: float, vm: float, out: list[Finalized]
+    ) -> str | None:
+        """Take the whole minute after the last that was given. Returns its live label."""
+        for track in self.tracks:
+            track.feed_next(end, axis1, vm, out)
+        return self.live.feed_minute(start, end, axis1, vm) if self.live else None
 
     def advance(self, time: float, settings: Settings, out: list[Finalized]) -> None:
-        self._feed_minutes(self.close_before(time, settings.min_minute_s), out)
+        self._feed_minutes(self.state.close_before(time, settings.min_minute_s), out)
         for track in self.tracks:
             track.advance(time, out)
         if self.live:
@@ -91,6 +105,27 @@ class CountPipeline(PipelineOnCounts[CountRun]):
 
     def parts(self) -> Mapping[str, Stateful[Any]]:
         return {"counts": self.counts}
+
+    def empty_day(self, method: str, day: Day) -> Finalized:
+        return CountTrack(self.device, method, self.settings, from_raw=False).empty_day(day)
+
+    def feed_if_next(
+        self, minute: OneMinute, schedule: Schedule, out: list[Finalized]
+    ) -> str | None:
+        """What `feed` does, in far fewer steps, for the minute that is due next.
+
+        Returns its live label. For any other minute it does nothing, and returns None.
+        """
+        start, end, axis1, axis2, axis3, vm = minute
+        state = self.state
+        if not (start == state.frontier == state.latest and self.live):
+            return None
+        if schedule.at(start)[0] is not self.settings:
+            return None
+        if vm is None:
+            vm = math.nan if axis2 is None or axis3 is None else norm(axis1, axis2, axis3)
+        state.frontier = state.latest = end
+        return self.counts.feed_next(start, end, axis1, vm, out)
 
     def _configure(self, settings: Settings) -> None:
         self.counts.configure(

@@ -10,12 +10,14 @@ from typing import Self
 
 from bedrest.errors import RejectedError
 from bedrest.messages.inputs import CountsMessage
+from bedrest.messages.one_minute import OneMinute
 from bedrest.messages.times import format_time
 
 Series = Sequence[float]
 Axes = tuple[Series | None, ...]
 """axis1, axis2, axis3 and vm; None for one that was not sent."""
 HEADER_BYTES = 2
+PIECE_S, PIECE_EPOCHS = 6 * 3600, 3600
 _FLOAT32 = 0x80
 _WHOLE_IN_FLOAT32 = 2**24
 _ONE_SHORT = struct.Struct("<BBf")
@@ -33,6 +35,14 @@ def encode_values(epoch_s: int, bits: int, values: Series) -> bytes:
     if short.unpack(payload)[HEADER_BYTES:] == tuple(values):
         return payload
     return _layout(len(values), "d").pack(epoch_s, bits, *values)
+
+
+def encode_minute(minute: OneMinute) -> bytes:
+    _, _, axis1, axis2, axis3, vm = minute
+    if axis2 is None and axis3 is None and vm is None:
+        return encode_values(60, 1, (axis1,))
+    bits = 1 | (axis2 is not None) << 1 | (axis3 is not None) << 2 | (vm is not None) << 3
+    return encode_values(60, bits, [count for count in minute[2:] if count is not None])
 
 
 @lru_cache(maxsize=64)
@@ -86,6 +96,12 @@ class CountRun:
             return self, None
         index = math.ceil((at - self.start) / self.epoch_s)
         return self._slice(0, index), self._slice(index, len(self))
+
+    def pieces(self) -> list[Self]:
+        size, length = min(PIECE_S // self.epoch_s, PIECE_EPOCHS), len(self)
+        if length <= size:
+            return [self]
+        return [self._slice(first, min(first + size, length)) for first in range(0, length, size)]
 
     def runs(self) -> list[Self]:
         """The stretches without a missing epoch."""

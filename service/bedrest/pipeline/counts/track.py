@@ -5,14 +5,13 @@ import struct
 from array import array
 from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import date
 from itertools import groupby
 from typing import Any
 
 from bedrest.messages.settings import Settings
 from bedrest.methods.base import NO_BUFFERING, WAKE, Snapshot, Span, Stateful
 from bedrest.methods.overlay import MinuteCounts
-from bedrest.pipeline.catalog import COUNT_METHODS
+from bedrest.pipeline.catalog import COUNT_METHODS, days_differ, segments_differ
 from bedrest.pipeline.counts.days import BedrestDays, DayTally
 from bedrest.pipeline.counts.minutes import Minutes, filled
 from bedrest.pipeline.counts.run import Series
@@ -73,9 +72,10 @@ class CountTrack(Stateful[TrackState]):
         return {"method": self.method, "segmenter": self.segmenter, "days": self.days}
 
     def configure(self, settings: Settings) -> None:
-        """Take other settings, between recordings."""
+        """An open recording goes on, so they must be settings that do not cut it."""
         self.settings = settings
-        self.method = COUNT_METHODS[self.name].build(settings)
+        if self.state.origin is None:
+            self.method = COUNT_METHODS[self.name].build(settings)
 
     def snapshot(self) -> Snapshot:
         self._release()
@@ -90,23 +90,22 @@ class CountTrack(Stateful[TrackState]):
             self.room -= 1
             return
         self._feed_held(end, out)
-        label, tallies = self.segmenter.state.label or WAKE, self.days.state.tallies
-        if len(tallies) == 1:
-            steps, self.ceiling = self.method.safe_to_buffer(label)
-            in_day = (tallies[0].day.end - end) // 60 - 1
-            self.room = min(steps, in_day, MAX_HELD)
+        if day := self.days.only_open_day:
+            steps, self.ceiling = self.method.safe_to_buffer(self.segmenter.open_label or WAKE)
+            self.room = min(steps, (day.end - end) // 60 - 1, MAX_HELD)
 
     def feed(self, minutes: Minutes, out: list[Finalized]) -> None:
         self._release()
         movement = minutes.axis1 if minutes.vm is None else filled(minutes.vm, minutes.axis1)
         wants_vm = COUNT_METHODS[self.name].follows_signal and self.settings.classifies_vm
         signal = movement if wants_vm else minutes.axis1
+        wanted_vm = (minutes.vm or [math.nan] * len(signal)) if wants_vm else None
         for first, last in _present_runs(signal):
             start = minutes.start + 60 * first
             self._reach(start, out)
             if minutes.approximate and self.state.approximate_from is None:
                 self.state.approximate_from = start
-            vm = (minutes.vm or [math.nan] * last)[first:last] if wants_vm else None
+            vm = wanted_vm and wanted_vm[first:last]
             self._classify(signal[first:last], movement[first:last], vm, out)
 
     def advance(self, time: float, out: list[Finalized]) -> None:
@@ -133,8 +132,8 @@ class CountTrack(Stateful[TrackState]):
         self._tell_finished_days(out)
         out.extend(self._day(tally) for tally in self.days.state.tallies)
 
-    def open_dates(self) -> set[date]:
-        return {tally.day.date for tally in self.days.state.tallies}
+    def is_cut_by(self, settings: Settings) -> bool:
+        return segments_differ(self.name, self.settings, settings, from_raw=self.from_raw)
 
     def empty_day(self, day: Day) -> Finalized:
         return self._day(DayTally(day, self.settings.overrides, ()))
@@ -161,9 +160,6 @@ class CountTrack(Stateful[TrackState]):
         if state.origin is None:
             state.origin = state.end = start
             out.extend(self._segment(gap) for gap in self.segmenter.resume(start))
-            tally = self.days.touch(start, self.settings)
-            if tally.settings != self.settings.overrides:
-                tally.warn(SETTINGS_CHANGED)
         else:
             missing = [math.nan] * ((start - state.end) // 60)
             self._classify(missing, missing, None, out)
@@ -177,6 +173,8 @@ class CountTrack(Stateful[TrackState]):
             tally = days.touch(state.end, self.settings)
             room = max(math.ceil((days.next_stop() - state.end) / 60), 1)
             last = min(first + room, len(signal))
+            if days_differ(self.name, tally.settings, self.settings, from_raw=self.from_raw):
+                tally.warn(SETTINGS_CHANGED)
             if vm is not None and math.isnan(sum(vm[first:last])):
                 tally.warn(ONE_AXIS)
             if state.approximate_from is not None:
@@ -195,7 +193,7 @@ class CountTrack(Stateful[TrackState]):
         assert origin is not None
         for label, first, last, closed in spans:
             span = Span(label, origin + 60 * first, origin + 60 * last, closed)
-            if label != self.segmenter.state.label:
+            if label != self.segmenter.open_label:
                 self._close(self.segmenter.close(), out)
             self.days.add(span, self.settings)
             self._close(self.segmenter.add(span), out)

@@ -3,9 +3,10 @@
 from dataclasses import dataclass, field
 
 from bedrest.messages.settings import Overrides, Settings
-from bedrest.methods.base import NO_DATA, WAKE, Span, Stateful
+from bedrest.methods.base import NO_DATA, WAKE, Span
 from bedrest.methods.posture_bouts import Event, PostureValues
-from bedrest.pipeline.days import Day, day_holding
+from bedrest.pipeline.catalog import days_differ
+from bedrest.pipeline.days import Day, OpenDays, day_holding
 
 MIDNIGHT = "00:00"
 
@@ -34,7 +35,7 @@ class PostureDaysState:
     settled: int = 0
 
 
-class PostureDays(Stateful[PostureDaysState]):
+class PostureDays(OpenDays[PostureDaysState]):
     """Takes events, and later their spans, in Unix milliseconds."""
 
     __slots__ = ()
@@ -45,7 +46,7 @@ class PostureDays(Stateful[PostureDaysState]):
     def observe(self, event: Event, settings: Settings, values: PostureValues) -> None:
         state = self.state
         tally = self._touch(event.start, settings)
-        tally.settings_changed |= state.latest is None and tally.settings != settings.overrides
+        tally.settings_changed |= days_differ("posture", tally.settings, settings, from_raw=False)
         counts_in = tally.day.start
         self._cover(event, tally, settings)
         own_bout = event.posture == "stepping" and values.version == "B"

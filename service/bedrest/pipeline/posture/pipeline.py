@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from bedrest.messages.settings import Settings
 from bedrest.pipeline.base import Estimate, Pipeline
+from bedrest.pipeline.days import Day
 from bedrest.pipeline.posture.run import LoggedEvent
 from bedrest.pipeline.posture.summary import METHOD
 from bedrest.pipeline.posture.track import PostureTrack
@@ -28,6 +29,9 @@ class PosturePipeline(Pipeline[LoggedEvent]):
 
     def estimate(self) -> Estimate | None:
         return self.track.estimate() if self.live else None
+
+    def empty_day(self, method: str, day: Day) -> Finalized:
+        return self.track.empty_day(day)
 
     def _configure(self, settings: Settings) -> None:
         self.track.configure(settings)

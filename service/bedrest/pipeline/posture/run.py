@@ -47,6 +47,9 @@ class LoggedEvent:
     def split(self, at: float) -> tuple[Self | None, Self | None]:
         return (self, None) if self.start < at else (None, self)
 
+    def pieces(self) -> list[Self]:
+        return [self]
+
     def runs(self) -> list[Self]:
         return [self]
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import date
 from typing import Any
 
 from bedrest.messages.settings import Settings
@@ -10,6 +9,7 @@ from bedrest.methods.base import NO_DATA, Span, Stateful
 from bedrest.methods.posture import WakingWear
 from bedrest.methods.posture_bouts import MINUTE_MS, Event, PostureValues
 from bedrest.pipeline.base import Estimate
+from bedrest.pipeline.catalog import segments_differ
 from bedrest.pipeline.days import Day, day_holding
 from bedrest.pipeline.posture.days import PostureDays, PostureTally
 from bedrest.pipeline.posture.run import TOLERANCE_MS
@@ -59,9 +59,10 @@ class PostureTrack(Stateful[PostureTrackState]):
         return {"method": self.method, "segmenter": self.segmenter, "days": self.days}
 
     def configure(self, settings: Settings) -> None:
-        """Take other settings, between recordings."""
+        """An open recording goes on, so they must be settings that do not cut it."""
         self.settings = settings
-        self.method = build_waking_wear(settings)
+        if not self.state.recording:
+            self.method = build_waking_wear(settings)
 
     def feed(self, event: Event, out: list[Finalized]) -> None:
         state = self.state
@@ -98,8 +99,8 @@ class PostureTrack(Stateful[PostureTrackState]):
         settled = open_segment.end == end
         return Estimate(label, since / 1000, end / 1000, 1.0 if settled else UNSETTLED)
 
-    def open_dates(self) -> set[date]:
-        return {tally.day.date for tally in self.days.state.tallies}
+    def is_cut_by(self, settings: Settings) -> bool:
+        return segments_differ(METHOD, self.settings, settings, from_raw=False)
 
     def empty_day(self, day: Day) -> Finalized:
         return finalized_posture_day(self.device, PostureTally(day, self.settings.overrides))

@@ -7,11 +7,11 @@ from numpy.typing import NDArray
 
 from bedrest.messages.settings import Overrides, Settings
 from bedrest.methods.arrays import Array
-from bedrest.methods.base import Span, Stateful
+from bedrest.methods.base import Span
 from bedrest.methods.epochs import EPOCH_S
 from bedrest.methods.hdcza import LARGEST_CHANGE, MISSING, UNITS_PER_DEG
 from bedrest.methods.raw_wear import BLOCK_EPOCHS
-from bedrest.pipeline.days import Day, day_holding
+from bedrest.pipeline.days import Day, OpenDays, day_holding
 from bedrest.pipeline.raw.run import EpochRun
 
 BLOCK_S = BLOCK_EPOCHS * EPOCH_S
@@ -49,7 +49,7 @@ class NightsState:
     spans: list[tuple[str, int, int]] = field(default_factory=list)
 
 
-class NightDays(Stateful[NightsState]):
+class NightDays(OpenDays[NightsState]):
     __slots__ = ()
 
     def __init__(self) -> None:

@@ -9,6 +9,8 @@ from bedrest.methods.epochs import APPROXIMATE
 from bedrest.pipeline.base import Track
 from bedrest.pipeline.catalog import methods_for
 from bedrest.pipeline.counts.pipeline import PipelineOnCounts
+from bedrest.pipeline.counts.track import CountTrack
+from bedrest.pipeline.days import Day
 from bedrest.pipeline.raw.run import EpochRun
 from bedrest.pipeline.raw.summary import METHOD
 from bedrest.pipeline.raw.track import InactivityTrack
@@ -32,6 +34,11 @@ class RawPipeline(PipelineOnCounts[EpochRun]):
 
     def parts(self) -> Mapping[str, Stateful[Any]]:
         return {"counts": self.counts} | ({METHOD: self.inactivity} if self.inactivity else {})
+
+    def empty_day(self, method: str, day: Day) -> Finalized:
+        if method == METHOD:
+            return InactivityTrack(self.device, self.settings, self.diary).empty_day(day)
+        return CountTrack(self.device, method, self.settings, from_raw=True).empty_day(day)
 
     def _configure(self, settings: Settings) -> None:
         methods = methods_for("raw", settings)

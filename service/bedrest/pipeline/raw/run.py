@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from bedrest.methods.epochs import APPROXIMATE, EPOCH, EPOCH_S, Records, true_runs
-from bedrest.pipeline.counts.run import CountRun
+from bedrest.pipeline.counts.run import PIECE_S, CountRun
 
 # ActiGraph's axes 1, 2 and 3, by which raw axis is the vertical one.
 _AXES = {"x": (0, 1, 2), "y": (1, 0, 2), "z": (2, 0, 1)}
@@ -41,6 +41,10 @@ class EpochRun:
             return self, None
         index = math.ceil((at - self.start) / EPOCH_S)
         return self._slice(0, index), self._slice(index, len(self.records))
+
+    def pieces(self) -> list[Self]:
+        size = PIECE_S // EPOCH_S
+        return [self._slice(first, first + size) for first in range(0, len(self.records), size)]
 
     def runs(self) -> list[Self]:
         return self.where(~np.isnan(self.records["angle"]))

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import date
 from typing import Any
 
 from bedrest.messages.settings import Settings
@@ -13,6 +12,7 @@ from bedrest.methods.inactivity import Inactivity
 from bedrest.methods.night import DAY_SLEEPER_SHIFT_S, Evidence, needs_the_afternoon, summarize
 from bedrest.methods.raw_wear import BLOCK_EPOCHS, BlockScorer, WearValues
 from bedrest.pipeline.base import Diary
+from bedrest.pipeline.catalog import days_differ, segments_differ
 from bedrest.pipeline.days import Day
 from bedrest.pipeline.raw.days import NightDays, NightTally
 from bedrest.pipeline.raw.run import EpochRun
@@ -52,15 +52,19 @@ class InactivityTrack(Stateful[InactivityTrackState]):
         return {"method": self.method, "segmenter": self.segmenter, "days": self.days}
 
     def configure(self, settings: Settings) -> None:
-        """Take other settings, between recordings."""
+        """An open recording goes on, so they must be settings that do not cut it."""
         self.settings = settings
-        self.method = build_inactivity(settings)
+        if self.state.origin is None:
+            self.method = build_inactivity(settings)
 
     def feed(self, run: EpochRun, out: list[Finalized]) -> None:
         self._reach(run.start, out)
         rest: EpochRun | None = run
         while rest is not None:
             tally = self.days.touch(rest.start, self.settings)
+            tally.settings_changed |= days_differ(
+                METHOD, tally.settings, self.settings, from_raw=False
+            )
             part, rest = rest.split(tally.day.end)
             assert part is not None
             self.days.observe(part, tally)
@@ -81,8 +85,8 @@ class InactivityTrack(Stateful[InactivityTrackState]):
         for tally in self.days.state.tallies:
             out.append(self._night(tally, self._evidence(tally), has_afternoon=False))
 
-    def open_dates(self) -> set[date]:
-        return {tally.day.date for tally in self.days.state.tallies}
+    def is_cut_by(self, settings: Settings) -> bool:
+        return segments_differ(METHOD, self.settings, settings, from_raw=False)
 
     def empty_day(self, day: Day) -> Finalized:
         days, tally = NightDays(), NightTally.begin(day, self.settings)
@@ -102,8 +106,6 @@ class InactivityTrack(Stateful[InactivityTrackState]):
         for gap in self.segmenter.resume(start):
             self.days.add(gap)
             out.append(self._segment(gap))
-        tally = self.days.touch(start, settings)
-        tally.settings_changed |= tally.settings != settings.overrides
 
     def _take(self, spans: list[Span], out: list[Finalized]) -> None:
         origin = self.state.origin

@@ -1,7 +1,7 @@
 """Raw packets in nearly any order in; 5-second epochs in order out."""
 
 import math
-from bisect import insort
+from bisect import bisect_right, insort
 from collections.abc import Mapping
 from copy import deepcopy
 from dataclasses import dataclass, field
@@ -65,6 +65,15 @@ class Reducer(Stateful[ReducerState]):
     def frontier(self) -> float:
         """The epochs before this time have been given out."""
         return self.state.line.minute if self.state.line else -math.inf
+
+    def is_new(self, packet: Packet) -> bool:
+        """Whether it goes beyond the samples in order, and is not among those that wait."""
+        line, half_a_sample_s = self.state.line, 0.5 / packet.hz
+        if line and packet.end < line.end + half_a_sample_s:
+            return False
+        held = self.state.held
+        before = bisect_right(held, packet.start + half_a_sample_s, key=lambda each: each.start)
+        return not before or packet.end >= held[before - 1].end + half_a_sample_s
 
     def feed(self, packet: Packet, context: Context) -> Reduced:
         state, reduced = self.state, Reduced()

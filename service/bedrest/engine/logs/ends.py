@@ -1,0 +1,34 @@
+"""The times at which a device's recordings ended. They hold for each of its logs."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+from bedrest.engine.horizon import Horizon
+from bedrest.engine.logs.base import ENDS, InputLog
+from bedrest.engine.ports import InputReader, LogStore, Row
+from bedrest.errors import RejectedError
+from bedrest.pipeline.segments import Finalized
+
+
+def first_end_from(store: InputReader, device: str, time: float) -> float | None:
+    ends = store.inputs(device, ENDS, math.nextafter(time, -math.inf))
+    return next((row.end for row in ends), None)
+
+
+def add_end(
+    store: LogStore,
+    device: str,
+    logs: Iterable[InputLog[Any]],
+    at: int,
+    horizon: Horizon,
+    out: list[Finalized],
+) -> list[RejectedError]:
+    if first_end_from(store, device, at) == at:
+        return []
+    if at < horizon.time:
+        return [horizon.refusal("at", at)]
+    store.add_input(device, ENDS, Row(at, at, b""))
+    for log in logs:
+        log.end(at, out)
+    return []

@@ -1,0 +1,56 @@
+"""Cuts a message of data into pieces, between which other devices can be served."""
+
+import math
+from typing import Any, NamedTuple
+
+from bedrest.messages.inputs import CountsMessage
+from bedrest.messages.posture import PostureEvent, PostureMessage
+from bedrest.messages.raw import RawMessage
+from bedrest.pipeline.counts.run import CountRun
+from bedrest.pipeline.raw.reduce.packet import Packet
+
+# Each takes some tens of milliseconds. A half-done message is stored with its number of pieces
+# done, so other sizes need another `RECORD_VERSION`.
+RAW_PIECE_S = 1800
+POSTURE_PIECE = 250
+
+Data = CountsMessage | RawMessage | PostureMessage
+NumberedEvents = list[tuple[int, PostureEvent]]
+"""Each with its place in the message."""
+
+
+class Piece(NamedTuple):
+    """`field` is the one that places the message in time. `data` is what its log receives."""
+
+    kind: str
+    field: str
+    start: float
+    end: float
+    data: Any
+
+
+def pieces_of(message: Data, *, whole: bool = False) -> list[Piece]:
+    """In time order."""
+    if isinstance(message, PostureMessage):
+        events = sorted(enumerate(message.events), key=lambda numbered: numbered[1].end)
+        size = len(events) if whole else POSTURE_PIECE
+        return [_of_events(events[first : first + size]) for first in range(0, len(events), size)]
+    parts: list[CountRun] | list[Packet]
+    if isinstance(message, CountsMessage):
+        run = CountRun.from_message(message)
+        parts = [run] if whole else run.pieces()
+    else:
+        packet = Packet.from_message(message)
+        parts = [packet] if whole or len(packet) <= RAW_PIECE_S * packet.hz else _cut(packet)
+    return [Piece(message.kind, "start", part.start, part.end, part) for part in parts]
+
+
+def _of_events(events: NumberedEvents) -> Piece:
+    start = min(event.start for _, event in events)
+    return Piece(PostureMessage.kind, "events", start, events[-1][1].end, events)
+
+
+def _cut(packet: Packet) -> list[Packet]:
+    """Into equal parts, since the drift allowed after a packet grows with its length."""
+    size = math.ceil(len(packet) / math.ceil(len(packet) / (RAW_PIECE_S * packet.hz)))
+    return [packet.part(first, first + size) for first in range(0, len(packet), size)]

@@ -1,0 +1,64 @@
+"""Drops what is no longer needed or may no longer be kept: old history, or a whole device."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from bedrest.engine.horizon import Horizon
+from bedrest.engine.logs.base import ENDS, InputLog
+from bedrest.engine.logs.diary import DIARY
+from bedrest.engine.options import EngineOptions
+from bedrest.engine.output import home_assistant
+from bedrest.engine.ports import FleetStore
+from bedrest.engine.record import DeviceRecord, Stage
+from bedrest.messages.http import Erased
+from bedrest.messages.times import DAY_S
+from bedrest.pipeline.catalog import methods_taking
+
+# A night that a replay comes upon may have begun this long before its snapshot.
+REPLAY_REACH_S = 2 * DAY_S
+
+
+def drop_history(
+    store: FleetStore,
+    device: str,
+    logs: Sequence[InputLog[Any]],
+    horizon: Horizon,
+    retention_days: float | None,
+) -> list[InputLog[Any]]:
+    """For logs that await no revision. Returns those of which anything is left."""
+    allowed = horizon.latest - (retention_days or math.inf) * DAY_S
+    kept, dropped_before = [], []
+    for log in logs:
+        if log.known_until < min(allowed, horizon.time - REPLAY_REACH_S):
+            log.drop_all()
+            store.drop_results(device, methods_taking(log.kind), math.inf)
+            continue
+        kept.append(log)
+        dropped_before.append(before := min(allowed, log.prune(horizon.time) - REPLAY_REACH_S))
+        if before > -math.inf:
+            store.drop_inputs(device, log.kind, -math.inf, before)
+            store.drop_results(device, methods_taking(log.kind), before)
+    if (before := min(dropped_before)) > -math.inf:
+        for kind in (ENDS, DIARY):
+            store.drop_inputs(device, kind, -math.inf, before)
+    return kept
+
+
+def erase(store: FleetStore, device: str, record: DeviceRecord, options: EngineOptions) -> bool:
+    """All but its name and its last `seq`, which a subscriber may still remember.
+
+    Returns whether there was anything. What the broker retains is cleared even if there was not.
+    """
+    found = record.stage != Stage.ERASED or bool(store.rejections(device, 1))
+    if found:
+        store.erase_device(device)
+        store.save_device(device, DeviceRecord(None, seq=record.seq, stage=Stage.ERASED).as_row())
+        store.log_event(device, "erased", Erased(device=device).model_dump_json().encode())
+    if found or record.seq:
+        store.enqueue(f"out/{device}/state", b"", retain=True)
+        # Discovery may have been on when the device was announced, and be off by now.
+        if record.announced or options.home_assistant:
+            prefix = record.announced.prefix if record.announced else options.prefix
+            home_assistant.withdraw(store, device, prefix)
+    return found

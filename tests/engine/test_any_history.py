@@ -1,0 +1,267 @@
+"""Whatever happens to a device, in whatever order, it ends as the model says."""
+
+import itertools
+import math
+
+import pytest
+from hypothesis import HealthCheck, Phase, settings
+from hypothesis.stateful import (
+    RuleBasedStateMachine,
+    initialize,
+    invariant,
+    precondition,
+    rule,
+    run_state_machine_as_test,
+)
+from hypothesis.strategies import booleans, integers, permutations, sampled_from
+
+from bedrest.engine import engine
+from bedrest.engine.engine import ERASE
+from bedrest.engine.output.results import WITHDRAWN
+from tests.engine.model import DEFAULTS, STEP_MIN, Model, payloads, time_of
+from tests.support.engine import Bench, unnumbered
+
+DAY = 1440
+HORIZON = RETENTION = DAY
+QUIET_S, FINAL_S = 600, 7200
+KINDS = sampled_from(["wrist", "wrist", "posture"])
+LENGTHS = sampled_from([1, 5, 60, 200, 500])
+CHANGES = sampled_from(
+    [
+        *(("threshold", 300), ("threshold", 3000), ("sadeh_threshold", 0), ("valid_steps", 400)),
+        *(("valid_steps", 600), ("timezone", "Asia/Tokyo"), ("timezone", "America/New_York")),
+    ]
+)
+
+
+class AnyHistory(RuleBasedStateMachine):
+    @initialize(
+        wrist=sampled_from(["counts", "counts", "raw"]),
+        alert_min=sampled_from([3, 60]),
+        days=sampled_from([0, 1, 4]),
+    )
+    def begin(self, wrist, alert_min, days):
+        self.wrist, self.alert_s = wrist, alert_min * 60
+        self.bench = Bench(
+            defaults=DEFAULTS | {"alert_silence_min": alert_min},
+            horizon_days=HORIZON / DAY,
+            retention_days=RETENTION / DAY,
+            quiet_s=QUIET_S,
+            silence_s=FINAL_S,
+            max_in_memory=1,
+        )
+        self.bench.now = time_of(0)
+        self.forget()
+        for day in range(days):
+            self.send("wrist", day * DAY, DAY)
+
+    def forget(self):
+        self.model, self.silent_s, self.is_live, self.last = Model(HORIZON), 0, False, None
+        self.bench.forget()
+
+    def send(self, kind, first, length):
+        """Returns the kind, if any of the data was new."""
+        kind, model, bench = self.wrist if kind == "wrist" else kind, self.model, self.bench
+        step = STEP_MIN[kind]
+        minutes = range(first // step * step, first + length, step)
+        # Raw samples are slow to make, so a long stretch of them has only its ends.
+        minutes = sorted({*minutes[:1], *minutes[-2:]}) if kind == "raw" else minutes
+        self.last = (kind, first, length)
+        bench.wait(max(time_of(minutes[-1] + step) - bench.now, 0), listening=False)
+        is_new = False
+        for part in [[at] for at in minutes] if kind == "raw" else [minutes]:
+            is_new |= model.take(kind, part)
+            bench.send_all(kind, payloads(kind, part))
+        if is_new:
+            self.silent_s = 0
+            ended = any(at >= model.latest for at in model.ends)
+            self.is_live = time_of(model.latest) >= bench.now - 3600 and not ended
+        return kind if is_new else None
+
+    def end(self, time):
+        at = math.ceil((time - time_of(0)) / 60)
+        self.bench.wait(max(time - self.bench.now, 0), listening=False)
+        self.bench.send("end", {"at": time})
+        self.is_live &= at < self.model.latest or at in self.model.ends
+        self.model.end(at)
+
+    def revise(self):
+        self.bench.wait(61, listening=False)
+
+    @property
+    def latest(self):
+        """On the half hour, where any kind can begin."""
+        return math.ceil(max(self.model.latest, 0) / 30) * 30
+
+    @rule(kind=KINDS, gap=sampled_from([0, 0, 0, 30, 300]), length=LENGTHS)
+    def carry_on(self, kind, gap, length):
+        first = self.latest + gap
+        kind = self.send(kind, first, length)
+        if length > 30 and not any(at > first for at in self.model.ends):
+            self.revise()
+            states = [result for result in self.bench.sent if result["type"] == "state"]
+            assert states[-1]["label"] == self.model.live_label(kind)
+
+    @rule(kind=KINDS, back=integers(0, HORIZON + 300), length=LENGTHS)
+    def send_late(self, kind, back, length):
+        first = self.latest - back
+        if kind == "wrist" and self.wrist == "raw":
+            # Half a packet would be another step.
+            first = max(first, math.ceil(max(self.model.horizon, 0) / 10) * 10)
+        self.send(kind, first, length)
+
+    @precondition(lambda self: any(self.model.steps.values()))
+    @rule(kind=KINDS)
+    def send_far_too_late(self, kind):
+        self.send(kind, self.latest - 30 * DAY, 30)
+
+    @rule(kind=KINDS, extra=sampled_from([120, 240, 360]))
+    def come_back_with_a_backlog_newest_first(self, kind, extra):
+        oldest = self.latest + extra
+        self.send(kind, oldest + HORIZON - 120, 60)
+        self.send(kind, oldest + HORIZON - 60, 60)
+        for first in (oldest + 60, oldest):
+            self.send(kind, first, 60)
+            self.revise()
+
+    @rule(kind=KINDS, days=sampled_from([1, 6]), overlap_s=sampled_from([0, 20]))
+    def upload_daily(self, kind, days, overlap_s):
+        for _ in range(days):
+            self.send(kind, self.latest, DAY)
+            self.end(time_of(self.latest) + overlap_s)
+            self.revise()
+
+    @rule(back=sampled_from([0, 0, 45, 700, 2 * HORIZON]))
+    def end_the_recording(self, back):
+        self.end(time_of(self.latest - back))
+
+    @rule(back=integers(-300, HORIZON + 300))
+    def note_a_night(self, back):
+        onset = self.latest - back
+        self.bench.wait(max(time_of(onset) - self.bench.now, 0), listening=False)
+        self.bench.send("diary", {"onset": time_of(onset), "wake": time_of(onset + 400)})
+        self.model.note(onset, onset + 400)
+
+    @rule(change=CHANGES)
+    def correct(self, change):
+        self.bench.send("config", dict([change]))
+        self.model.correct(*change)
+
+    @rule(change=CHANGES, back=integers(-300, HORIZON - 30))
+    def change(self, change, back):
+        self.bench.send("config", dict([change]) | {"from": time_of(self.latest - back)})
+        self.model.change(*change, self.latest - back)
+
+    @rule(out_for=sampled_from([1700, 120]), late=sampled_from([True, False]))
+    def take_the_tree_out_for_a_while(self, out_for, late):
+        first = self.latest
+        for at, methods in ((60, ["sadeh", "inactivity"]), (60 + out_for, DEFAULTS["methods"])):
+            self.bench.send("config", {"methods": methods, "from": time_of(first + at)})
+            self.model.change("methods", methods, first + at)
+        parts = [(first, 400), (first + 400, 30), (first + 430, 1380)]
+        for part in [parts[0], parts[2], parts[1]] if late else parts:
+            self.send("wrist", *part)
+
+    @rule(kinds=permutations(["wrist", "posture"]))
+    def upload_one_kind_after_the_other(self, kinds):
+        first = self.latest
+        for kind in kinds:
+            self.send(kind, first, 300)
+            self.fall_silent(None)
+
+    @rule()
+    def restart(self):
+        self.bench.restart()
+
+    @rule()
+    def evict(self):
+        self.bench.send("config", {}, device="another")
+
+    @rule(expire=booleans())
+    def erase(self, expire):
+        bench = self.bench
+        if expire:
+            for seconds in (0, QUIET_S, RETENTION * 60):
+                bench.wait(seconds)
+        else:
+            bench.engine.request("d1", ERASE, b"", bench.now)
+        bench.receive()
+        for kind in (*STEP_MIN, "raw-packets", "raw-late", "end", "diary"):
+            assert not list(bench.store.inputs("d1", kind, -math.inf))
+        self.forget()
+
+    @precondition(lambda self: self.silent_s < 5 * FINAL_S)
+    @rule(chatter=sampled_from([None, "repeat", "config", "rejected"]))
+    def fall_silent(self, chatter):
+        bench, model, known = self.bench, self.model, len(self.bench.sent)
+        alerts_now = self.is_live and self.silent_s == 0
+        for _ in range(FINAL_S // 500 + 2):
+            bench.wait(500)
+            self.silent_s += 500
+            if chatter == "config":
+                bench.send("config", {})
+            elif chatter and self.last and model.latest > -math.inf:
+                kind, first, length = self.last
+                assert not self.send(kind, first - 30 * DAY * (chatter == "rejected"), length)
+        self.revise()
+        alerts = [result for result in bench.sent[known:] if result["type"] == "alert"]
+        assert len(alerts) == alerts_now
+        ((_, _, alerting),) = bench.store.count_by_label() or [(None, 0, 0)]
+        assert alerting == self.is_live
+        assert {label for label, _, _ in bench.store.count_by_label()} <= {"no_data"}
+        expected = model.results()
+        days = {(result["method"], result.get("date")) for result in expected}
+        held = [
+            result
+            for result in bench.held()
+            if result.get("warnings") != [WITHDRAWN] or (result["method"], result["date"]) in days
+        ]
+        assert comparable(held) == comparable(expected)
+
+    @invariant()
+    def old_data_is_dropped(self):
+        if self.bench.store.devices_awaiting_revision():
+            return
+        # Upkeep comes daily, and spares what leads up to the snapshot before the horizon.
+        passed = self.model.horizon - 2 * DAY
+        for kind, steps in self.model.steps.items():
+            oldest = next(self.bench.store.inputs("d1", kind, -math.inf), None)
+            before = max((at for at in steps if at < passed), default=-math.inf)
+            assert not oldest or oldest.end > time_of(before - 2.5 * DAY)
+            assert not oldest or self.model.latest_of(kind) > passed - DAY - RETENTION
+
+    @invariant()
+    def numbers_rise(self):
+        numbers = [result["seq"] for result in self.bench.sent if "seq" in result]
+        assert numbers == sorted(set(numbers))
+
+    def teardown(self):
+        if hasattr(self, "bench"):
+            if self.silent_s < 5 * FINAL_S:
+                self.fall_silent(None)
+            self.bench.store.close()
+
+
+def comparable(results):
+    """Once all of a kind's data has passed the retention time, the gap after it is not told."""
+    longest_gap_s = (HORIZON + 2 * DAY) * 60
+    return unnumbered(
+        r for r in results if r.get("label") != "no_data" or r["duration_s"] < longest_gap_s
+    )
+
+
+@pytest.mark.parametrize("examples", [12, pytest.param(80, marks=pytest.mark.slow)])
+@pytest.mark.timeout(900)
+def test_any_history_ends_as_the_model_says(examples, monkeypatch):
+    # A stopwatch that races, so that messages and revisions are often interrupted.
+    monkeypatch.setattr(engine, "perf_counter", itertools.count(0, 0.012).__next__)
+    how = settings(
+        max_examples=examples,
+        stateful_step_count=20,
+        derandomize=True,
+        database=None,
+        deadline=None,
+        phases=[Phase.generate],
+        suppress_health_check=list(HealthCheck),
+    )
+    run_state_machine_as_test(AnyHistory, settings=how)
