@@ -2,15 +2,20 @@
 
 import argparse
 import os
+from collections.abc import Callable
 
 from bedrest.node.credentials import broker_login, check_access
 from bedrest.node.options import LOGIN_OPTIONS, load_options, variable_name
-from bedrest.transport.mqtt.connection import MqttConnection
+from bedrest.transport.mqtt.connection import Message, MqttConnection
 
 
-async def connect(args: argparse.Namespace) -> MqttConnection:
+async def connect(
+    args: argparse.Namespace, on_message: Callable[[Message], None] | None = None
+) -> MqttConnection:
     flags = {name: getattr(args, name) for name in LOGIN_OPTIONS} | {"broker": str(args.broker)}
     names = map(variable_name, [*LOGIN_OPTIONS, "broker_password"])
     options = load_options(flags, {name: os.environ.get(name, "") for name in names})
     check_access(options)
-    return await MqttConnection.open(args.broker, login=broker_login(options))
+    return await MqttConnection.open(
+        args.broker, login=broker_login(options), on_message=on_message
+    )

@@ -10,6 +10,8 @@ from itertools import chain
 from bedrest.cli.output import printable
 from bedrest.cli.progress import ProgressBar
 from bedrest.cli.recordings import FileRun, Opened, warn_of_unused_diary
+from bedrest.messages.inputs import ConfigMessage
+from bedrest_sim.answers import Answers
 from bedrest_sim.connecting import connect
 from bedrest_sim.faults import Faults
 from bedrest_sim.pacing import FULL_SPEED, Sendable
@@ -27,10 +29,10 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _replay(args: argparse.Namespace, opened: Opened) -> str:
-    if args.speed == FULL_SPEED and not args.end_now:
+    if args.speed == FULL_SPEED and not args.end_now and not opened.recording.overrides:
         # Reading and sending keep pace, so the file's own progress bar serves.
         return asyncio.run(
-            _send(args, opened, chain(opened.diary, opened.recording.messages), None)
+            _send(args, opened, chain(opened.diary, opened.recording.messages), None, None)
         )
     with spooled(opened.recording.messages) as (start, end, messages):
         shift = 0
@@ -44,7 +46,8 @@ def _replay(args: argparse.Namespace, opened: Opened) -> str:
 
         every: Iterable[Sendable] = chain(opened.diary, messages)
         try:
-            return asyncio.run(_send(args, opened, (shifted(m, shift) for m in every), show))
+            moved = (shifted(message, shift) for message in every)
+            return asyncio.run(_send(args, opened, moved, (start + shift, end + shift), show))
         finally:
             bar.close()
 
@@ -53,14 +56,26 @@ async def _send(
     args: argparse.Namespace,
     opened: Opened,
     messages: Iterable[Sendable],
+    span: tuple[float, float] | None,
     progress: Callable[[float], None] | None,
 ) -> str:
     faults = Faults(args.loss, args.repeats, args.reordering, args.delay, args.seed)
+    answers, recording = Answers(args.prefix, opened.device), opened.recording
     # A connection for each file: opening a long one could outlast the keep-alive.
-    async with await connect(args) as connection:
+    async with await connect(args, answers.receive) as connection:
+        await answers.subscribe(connection)
         sender = Sender(connection, args.prefix, faults, progress)
-        await sender.send_recording(opened.device, messages, opened.recording.overrides, args.speed)
+        if span and recording.overrides:
+            # They are this recording's settings, and must not rewrite the device's other results.
+            config = ConfigMessage.of(recording.overrides, span[0] // 60 * 60, span[1])
+            await sender.send(opened.device, config)
+        ended_at = await sender.send_recording(opened.device, messages, {}, args.speed)
         await connection.drain()
+        unseen = await answers.wait_for_end(ended_at) if ended_at else None
+    for rejection in answers.rejections():
+        recording.report.damaged(rejection)
+    if unseen:
+        recording.report.warn(f"rejections may have been missed: {unseen}; see `bedrest rejected`")
     if sender.events:
         return f"{sender.events:,} events"
     return f"{sender.samples:,} samples" if sender.samples else f"{sender.epochs:,} epochs"

@@ -43,7 +43,8 @@ class Sender:
         speed: float,
         *,
         end: bool = True,
-    ) -> None:
+    ) -> float | None:
+        """Returns the end of the latest datum."""
         if overrides:
             await self.send(device, ConfigMessage.of(overrides))
         latest = None
@@ -62,6 +63,7 @@ class Sender:
                 self._progress(latest)
         if end and latest is not None:
             await self.send(device, EndMessage(at=latest))
+        return latest
 
 
 async def together(jobs: Iterable[Coroutine[Any, Any, object]]) -> None:

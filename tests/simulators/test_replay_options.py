@@ -3,11 +3,14 @@ import json
 import time
 
 from bedrest.cli.main import main
+from bedrest.node import run_service
+from bedrest.transport.embedded.users import add_user
 from bedrest.transport.mqtt.connection import MqttConnection
 from bedrest_sim.faults import Faults
 from tests.support.brokers import until
 from tests.support.counts import NOON, ordinary_days, table
 from tests.support.engine import Bench, run
+from tests.support.service import connected_client, wait_for_metric
 
 
 async def replayed(mosquitto, tmp_path, counts, *flags):
@@ -50,3 +53,32 @@ def test_loss_drops_its_share_and_delay_holds_messages_up():
     assert 1750 < len(list(Faults(loss=0.1).applied(timed))) < 1850
     late = [due - 60 * number for due, number in Faults(delay_s=30).applied(timed)]
     assert 0 <= min(late) < 1 < 29 < max(late) <= 30
+
+
+async def test_an_old_file_leaves_a_live_device_alone_and_is_reported(service, tmp_path, capsys):
+    (path := tmp_path / "d1.csv").write_text(table(ordinary_days(1)))
+    call = ["replay", str(path), "--broker", str(service.broker), "--timezone", "Asia/Tokyo"]
+    async with connected_client(service.broker) as client:
+        start = NOON + 100 * 86400
+        await client.send("d1", "counts", {"start": start, "axis1": ordinary_days(1)})
+        await client.wait_for(2, "segment")
+        assert await asyncio.to_thread(main, call) == 1
+        await client.send("d1", "end", {"at": start + 86400})
+        (summary,) = await client.wait_for(1, "summary")
+    assert summary["timezone"] == "UTC"
+    assert "rejected 3 message(s) as too_old" in capsys.readouterr().err
+
+
+async def test_a_login_that_may_not_read_is_told_that_it_saw_no_rejections(
+    embedded_options, tmp_path, capsys, monkeypatch
+):
+    (path := tmp_path / "d1.csv").write_text(table(ordinary_days(1)))
+    monkeypatch.setenv(
+        "BEDREST_BROKER_PASSWORD", add_user(tmp_path / "users", "gate", "gateway").password
+    )
+    options = embedded_options.model_copy(update={"users": tmp_path / "users"})
+    async with run_service(options) as service:
+        call = ["replay", str(path), "--broker", str(service.broker), "--broker-user", "gate"]
+        assert await asyncio.to_thread(main, call) == 0
+        await wait_for_metric(service.http_url, "bedrest_messages_accepted_total", 1, kind="end")
+    assert "may not read the results" in capsys.readouterr().err
