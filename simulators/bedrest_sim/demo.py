@@ -19,6 +19,7 @@ from bedrest.node import RunningService, ServiceOptions, run_service
 from bedrest.offline import classify_messages
 from bedrest.transport.mqtt.connection import Message, MqttConnection
 from bedrest_sim import demo_screen as screen
+from bedrest_sim.pacing import Sendable
 from bedrest_sim.sender import Sender, together
 from bedrest_sim.ward import SETTINGS, WEARERS, ZONE, Resident, ward
 from bedrest_sim.wearers import past_days
@@ -94,10 +95,9 @@ def _key(result: Result) -> tuple[str, str, str]:
     return result["device"], result["method"], which
 
 
-async def _run_once(service: RunningService, sender: Sender, subscriber: Subscriber) -> None:
-    screen.introduce(service, WEARERS)
+def _recordings_and_results() -> tuple[dict[str, list[Sendable]], set[tuple[str, str, str]]]:
     now = time.time()
-    data = {
+    data: dict[str, list[Sendable]] = {
         wearer.device: list(
             wearer.messages(wearer.minutes(*past_days(DAYS[wearer.kind], now, ZONE)))
         )
@@ -109,6 +109,13 @@ async def _run_once(service: RunningService, sender: Sender, subscriber: Subscri
         for device, messages in data.items()
         for result in classify_messages(device, messages, SETTINGS).results
     }
+    return data, expected
+
+
+async def _run_once(service: RunningService, sender: Sender, subscriber: Subscriber) -> None:
+    screen.introduce(service, WEARERS)
+    # Seconds of work, during which the service in this event loop must go on.
+    data, expected = await asyncio.to_thread(_recordings_and_results)
     jobs = [sender.send_recording(device, data[device], SETTINGS, SPEED) for device in data]
     try:
         async with asyncio.timeout(RESULTS_TIMEOUT_S):

@@ -16,6 +16,7 @@ from bedrest.cluster.local_postgres import PostgresServer
 from bedrest.cluster.log import REPLICAS
 from bedrest.errors import BedrestError
 from bedrest.node.engine_thread import sole_use_of
+from bedrest.transport import children
 from bedrest.transport.address import LOOPBACK, BrokerAddress
 from bedrest.transport.embedded.broker import MAX_PAYLOAD
 from bedrest.transport.embedded.nats_process import LAUNCHER, NatsProcess, installed_binary
@@ -80,12 +81,7 @@ class LocalWorker:
         raise BedrestError(f"a worker did not start, see {self.log}: {''.join(last_lines)}")
 
     async def stop(self) -> None:
-        with suppress(ProcessLookupError, TimeoutError):
-            self.process.terminate()
-            await asyncio.wait_for(self.process.wait(), STOP_S)
-        with suppress(ProcessLookupError):
-            self.process.kill()
-        await self.process.wait()
+        await children.stop(self.process, STOP_S)
         if self.process.stdin:
             self.process.stdin.close()
 

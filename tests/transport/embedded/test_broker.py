@@ -4,11 +4,15 @@ import os
 import stat
 import subprocess
 import sys
+import time
+from contextlib import suppress
 
 import nats.errors
 import pytest
 from nats.aio.client import Client
 
+from bedrest.transport import children
+from bedrest.transport.embedded import intake as intake_module
 from bedrest.transport.embedded.broker import EmbeddedBroker
 from bedrest.transport.embedded.input_stream import STREAM
 from bedrest.transport.embedded.intake import JetStreamIntake
@@ -94,7 +98,7 @@ async def test_a_subscriber_to_everything_sees_none_of_the_brokers_own_traffic(e
 
 def test_without_the_kernels_help_the_program_ends_when_its_pipe_does(tmp_path):
     script = (
-        "import sys; from bedrest.transport import launcher; "
+        "import sys; from bedrest.transport.embedded import launcher; "
         "launcher.ask_kernel_to_watch = lambda: False; launcher.main(*sys.argv[1:])"
     )
     program = [sys.executable, "-c", "import time; print('up', flush=True); time.sleep(60)"]
@@ -103,3 +107,27 @@ def test_without_the_kernels_help_the_program_ends_when_its_pipe_does(tmp_path):
         assert child.stdout.readline() == b"up\n"
         child.stdin.close()
         assert child.wait(30) == -15
+
+
+async def test_a_process_that_stood_still_does_not_blame_the_broker(embedded, monkeypatch):
+    broker, _, _ = embedded
+    async with await broker.connect() as client:
+        puller = intake_module._Puller(client)
+        await puller.rewind(lambda *_: None)
+        pulling = asyncio.create_task(puller.pull())
+        await client.flush()
+        clock = time.monotonic
+        monkeypatch.setattr(time, "monotonic", lambda: clock() + 60)
+        await pulling
+        assert not puller._fault
+
+
+async def test_stopping_a_child_that_has_just_ended_leaves_its_status_to_asyncio(caplog):
+    for _ in range(30):
+        child = await asyncio.create_subprocess_exec("sh", "-c", "exit 3")
+        # Without yielding, so that asyncio cannot learn of the end before the signal is sent.
+        with suppress(ChildProcessError):
+            os.waitid(os.P_PID, child.pid, os.WEXITED | os.WNOWAIT)  # noqa: ASYNC222
+        await children.stop(child, 5)
+        assert child.returncode == 3
+    assert caplog.records == []

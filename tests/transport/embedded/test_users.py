@@ -184,7 +184,7 @@ async def test_sighup_takes_up_changes_and_survives_a_broken_file(serve, tmp_pat
 
 
 async def test_the_services_client_id_cannot_be_told_from_its_data(embedded_service):
-    known = f"bedrest-{embedded_service._worker.instance_id}-out"
+    known = f"bedrest-{embedded_service._engine.instance_id}-out"
     statuses = []
     async with await MqttConnection.open(
         embedded_service.broker, on_message=lambda message: statuses.append(message.payload)

@@ -2,7 +2,6 @@
 
 import asyncio
 import json
-import time
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, suppress
 from functools import partial
@@ -30,6 +29,7 @@ from bedrest.transport.retry import keep_running
 
 PULL_WAIT_S = 1
 CHECK_EVERY_S = 1
+LOOK_EVERY_S = 0.1
 QOS_HEADER = "Nmqtt-Pub"
 PULL_REQUEST = json.dumps(
     {"batch": BATCH_MESSAGES, "max_bytes": 2 * MAX_PAYLOAD, "expires": PULL_WAIT_S * 10**9}
@@ -158,12 +158,14 @@ class _Puller:
             await self._client.publish(reply)  # Acknowledges all before it too.
         self._answered.clear()
         await self._client.publish(self._requests, PULL_REQUEST, reply=self._replies)
-        deadline = time.monotonic() + PULL_WAIT_S + ANSWER_TIMEOUT_S
+        # Looks are counted, not seconds: while this process stands still it cannot hear an answer.
+        looks_left = (PULL_WAIT_S + ANSWER_TIMEOUT_S) / LOOK_EVERY_S
         while not self._answered.is_set():
-            if not self._client.is_connected or time.monotonic() > deadline:
+            looks_left -= 1
+            if not self._client.is_connected or looks_left < 0:
                 self._finish("no answer")
             with suppress(TimeoutError):
-                async with asyncio.timeout(0.1):
+                async with asyncio.timeout(LOOK_EVERY_S):
                     await self._answered.wait()
         if self._fault:
             raise BrokerError(f"reading from the embedded broker failed: {self._fault}")

@@ -13,6 +13,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
+from bedrest.transport import children
 from bedrest.transport.mqtt.connection import BrokerError
 
 LAUNCHER = Path(__file__).with_name("launcher.py")
@@ -74,24 +75,17 @@ class NatsProcess:
 
     def reload(self) -> None:
         """Have the server read its configuration again. It drops clients that lost their user."""
-        with suppress(ProcessLookupError):
-            self._process.send_signal(signal.SIGHUP)
+        children.send_signal(self._process, signal.SIGHUP)
 
     async def ended(self) -> int:
         return await self._process.wait()
 
     async def stop(self) -> None:
         try:
-            with suppress(ProcessLookupError, TimeoutError):
-                self._process.terminate()
-                async with asyncio.timeout(STOP_TIMEOUT_S):
-                    await self._process.wait()
+            await children.stop(self._process, STOP_TIMEOUT_S)
         finally:
-            with suppress(ProcessLookupError):
-                self._process.kill()
             if self._process.stdin:
                 self._process.stdin.close()
-        await self._process.wait()
         await self._reading
 
     async def _read_log(self) -> None:
