@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test test-slow lint
 
 demo: .venv/installed
 	$(BIN)/bedrest demo $(ARGS)
 
 test: .venv/tools-installed
-	$(BIN)/pytest -n auto $(ARGS)
+	$(BIN)/pytest -n auto -m 'not slow' $(ARGS)
+
+test-slow: .venv/tools-installed
+	$(BIN)/pytest -n auto -m slow $(ARGS)
 
 lint: .venv/tools-installed
 	$(BIN)/ruff check .

@@ -7,6 +7,15 @@ from tests.support.brokers import Mosquitto
 from tests.support.postgres import postgres_server, postgres_url  # noqa: F401
 from tests.support.service import ServeProcess
 
+SLOW_FOLDERS = {"cluster", "crashes", "upgrade"}
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.path.parent.name in SLOW_FOLDERS:
+            item.add_marker(pytest.mark.slow)
+
 
 @pytest.fixture
 def mosquitto(tmp_path_factory):

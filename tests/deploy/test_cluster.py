@@ -77,6 +77,7 @@ async def metrics_at(http_url):
     return names | {sample.name for family in families for sample in family.samples}
 
 
+@pytest.mark.slow
 async def test_worker_set_up_as_in_the_compose_file_gives_results_and_every_metric_named(
     nats, postgres_url, serve, embedded_service
 ):

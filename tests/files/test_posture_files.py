@@ -95,6 +95,7 @@ def test_a_file_of_only_bad_rows_is_refused_with_the_first_cause(tmp_path):
         ("eight_days.csv.gz", 40386, 37900),
     ],
 )
+@pytest.mark.slow
 def test_real_files_give_every_row_and_twice_their_last_total(name, rows, strides):
     events, report = read(recording(f"files/activpal/{name}"))
     assert (len(events), sum(event.steps for event in events)) == (rows, 2 * strides)

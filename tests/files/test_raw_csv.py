@@ -126,6 +126,7 @@ def test_a_clock_change_loses_and_doubles_nothing(read, day, follows_zone):
     assert bool(report.warnings) != follows_zone
 
 
+@pytest.mark.slow
 def test_peak_memory_does_not_grow_with_the_length_of_the_file(tmp_path):
     def peak(rows):
         (path := tmp_path / "long.csv").write_text(table(np.arange(rows) / 100))

@@ -176,6 +176,7 @@ def test_a_title_is_not_quoted_in_a_refusal(read):
         ("wa_ps_V811043_ts.csv.xz", "2012-11-14 00:00", 15, 77_157, 4_113_309),
     ],
 )
+@pytest.mark.slow
 def test_real_tables_have_their_known_values(read, name, start, epoch_s, rows, total):
     messages = read(recording(f"files/plain/{name}").read_bytes())
     counts = [count for message in messages for count in message.axis1]

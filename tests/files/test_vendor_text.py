@@ -205,6 +205,7 @@ def test_raw_export_with_decimal_commas_and_no_zero_rows_has_no_idle_sleep(read)
     assert (got.xyz()[0].tolist(), got.recording.overrides) == ([0, 0, 0.98], {"idle_sleep": False})
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_a_dat_file(tmp_path):
     def peak(lines):
         path = tmp_path / "long.dat"

@@ -121,6 +121,7 @@ def test_snapshot_and_restore_after_every_step_changes_nothing(subject):
     assert run(subject, steps, each_step, restoring=True) == run(subject, steps, [(0, len(steps))])
 
 
+@pytest.mark.slow
 def test_state_stays_bounded_over_a_year(subject):
     rng, method = random.Random(2), subject.build()
     year = subject.steps(rng, 365 * min(subject.steps_a_day, 1440))

@@ -75,6 +75,7 @@ def test_labels_from_raw_samples_are_those_of_classify():
 
 
 @pytest.mark.parametrize(("study", "accuracy"), [("mmash", 0.925), ("cyepi", 0.916)])
+@pytest.mark.slow
 def test_the_tree_has_its_known_accuracy_on_public_recordings(bedrest, study, accuracy):
     files = sorted(recording(f"labelled/{study}").glob("*.gz"))
     found = scores(bedrest, *files, "--set", "non_wear=false")

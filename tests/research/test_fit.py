@@ -109,6 +109,7 @@ def test_the_settings_are_never_written_over_a_recording(fit, tmp_path):
 
 
 @pytest.mark.parametrize(("study", "margin"), [("mmash", 0.02), ("cyepi", 0.01)])
+@pytest.mark.slow
 def test_the_shipped_model_beats_the_tree_on_real_wearers(study, margin):
     wearers = wearers_in(recording(f"labelled/{study}"), non_wear=False)
     assert measured(wearers, "markov") >= measured(wearers, "tree") + margin
@@ -120,6 +121,7 @@ def test_the_shipped_live_state_is_accurate_and_steady_on_real_wearers():
     assert measured(wearers, LIVE, "entries_per_day") <= 3
 
 
+@pytest.mark.slow
 def test_the_shipped_model_is_what_the_command_fits(fit):
     _, out, _ = fit(recording("labelled/mmash"), recording("labelled/cyepi"))
     for name, shipped in MODELS.dump_python(shipped_model()).items():

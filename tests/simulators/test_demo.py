@@ -42,6 +42,7 @@ def live_demo(scratch, tmp_path):
     process.wait()
 
 
+@pytest.mark.slow
 async def test_the_live_demo_serves_the_printed_command_until_ctrl_c(live_demo, scratch):
     demo, output = live_demo
     await until(lambda: "Ctrl-C stops" in output(), "the invitation", wait_s=90)

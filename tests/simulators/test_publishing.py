@@ -49,6 +49,7 @@ async def assert_subscriber_gets_what_classify_gives(service, capsys, publish, c
     assert held(client.results("segment") + client.results("summary")) == expected
 
 
+@pytest.mark.slow
 async def test_real_wearers_replayed_give_what_classify_gives(service, capsys):
     mmash = sorted(recording("labelled/mmash").glob("*.csv.gz"))
     files = [recording("files/plain/wr_ad_lb1499.csv.gz"), *mmash]
@@ -74,6 +75,7 @@ async def test_simulated_wearers_give_what_classify_gives(
     )
 
 
+@pytest.mark.slow
 async def test_a_raw_file_replayed_gives_what_classify_gives(service, capsys, tmp_path):
     [wearer] = cast(1, 0, UTC, "raw")
     noon, _ = past_days(1, 1_750_000_000, UTC)
@@ -122,6 +124,7 @@ def test_simulated_days_start_now_only_at_real_pace():
     assert period_for(2, 1.5, now, UTC)[1] <= now
 
 
+@pytest.mark.slow
 async def test_real_activpal_files_replayed_give_what_classify_gives(embedded_service, capsys):
     files = sorted(recording("files/activpal").iterdir())
     assert len(files) == 3

@@ -21,6 +21,7 @@ WEARERS = {wearer.habits.name: wearer for wearer in cast(len(HABITS), 1, UTC, "r
 @pytest.mark.parametrize(
     ("name", "guider"), [("regular", "diary"), ("restless", "hdcza"), ("dropouts", "hdcza")]
 )
+@pytest.mark.slow
 def test_both_methods_recover_the_truth(name, guider):
     minutes = list(WEARERS[name].minutes(NOON, NEXT_NOON))
     outcome = classify_messages("d", WEARERS[name].messages(minutes), {})

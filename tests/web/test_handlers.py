@@ -161,6 +161,7 @@ async def test_erasing_removes_data_results_and_the_retained_state(site):
 
 
 @pytest.mark.timeout(240)
+@pytest.mark.slow
 async def test_requests_made_from_the_openapi_document_find_no_fault(site, tmp_path):
     await site.record()
     (tmp_path / "schemathesis.toml").write_text(

@@ -73,6 +73,7 @@ def test_snapshot_and_restore_at_any_minute_changes_nothing(seed):
 
 
 @pytest.mark.parametrize("life", ["erratic", "bedbound", "restless", "unworn", "never in bed"])
+@pytest.mark.slow
 def test_state_stays_bounded_over_a_year(life):
     day = {
         "erratic": erratic(random.Random(5), 1440, settings_from({})),

@@ -29,7 +29,11 @@ from tests.support.posture import (
 )
 
 
-@pytest.mark.parametrize("sizes", [(1,), (1, 7, 200, 1500)], ids=["by event", "in chunks"])
+@pytest.mark.parametrize(
+    "sizes",
+    [pytest.param((1,), marks=pytest.mark.slow), (1, 7, 200, 1500)],
+    ids=["by event", "in chunks"],
+)
 def test_the_reference_cases_match(sizes):
     cases = conformance_cases("posture")
     assert len(cases) == 20
@@ -85,6 +89,7 @@ def test_late_repeated_and_reordered_events_end_in_the_same_results(seed):
     assert bench.held() == in_order.held()
 
 
+@pytest.mark.slow
 def test_state_stays_bounded_over_a_year_of_strides():
     # A night too short to be a sure seed keeps the morning after it unsettled until noon.
     hour = walk(60) + sit(59 * 60) + walk(60)

@@ -112,6 +112,7 @@ def test_hours_of_idle_sleep_are_non_wear_but_the_time_after_an_end_is_not_fille
     assert labels(ended) == [("active", 0, 910), ("no_data", 910, 18000), ("active", 18000, 18900)]
 
 
+@pytest.mark.slow
 def test_short_losses_do_not_wreck_a_night():
     sent = packets(lifelike(), size_s=10)
     rng = random.Random(2)

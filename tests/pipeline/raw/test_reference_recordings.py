@@ -20,6 +20,7 @@ DAY_S = 86400
 
 
 @pytest.mark.parametrize("name", REFERENCES)
+@pytest.mark.slow
 def test_a_recording_in_packets_of_random_size_gives_the_references(name):
     """One test, since making and feeding the recording is what takes the time."""
     seed, hz, hours = REFERENCES[name]
@@ -116,6 +117,7 @@ def check_nights(name, bench):
         assert 0 < float(row["invalid_fraction"]) - night["invalid_fraction"] < 0.05
 
 
+@pytest.mark.slow
 def test_calibration_recovers_the_reference_fit():
     expected = reference_table("seed1_30hz_48h", "calibration")
     offset, scale = (

@@ -1,0 +1,52 @@
+"""The released service is killed in mid-recording, and today's carries on."""
+
+import json
+
+import pytest
+
+from tests.store.released_story import messages
+from tests.support.brokers import until
+from tests.support.engine import Bench, essentials
+from tests.support.service import connected_client, has_ended, http_get
+
+
+@pytest.mark.parametrize("broker", ["embedded", "mosquitto"])
+@pytest.mark.parametrize("store", ["sqlite", "postgres"])
+async def test_every_kind_of_recording_carries_on(serve, released, store, broker, request):
+    env = {"BEDREST_STORE": request.getfixturevalue("postgres_url")} if store == "postgres" else {}
+    flags = []
+    if broker == "mosquitto":
+        flags += ["--broker", request.getfixturevalue("mosquitto").url]
+    fresh = Bench()
+    old = await serve(*flags, program=released["program"], env=env | released["env"]).ready()
+    async with connected_client(old.broker) as before:
+        for device, kind, payload in messages(before=True):
+            await before.send(device, kind, payload)
+            fresh.send(kind, payload, device)
+        # Whatever it has not committed or published by now is for its successor.
+        await before.wait_for(1, "segment", "thigh")
+        child = old.embedded_broker() if broker == "embedded" else None
+        old.process.kill()
+        await until(lambda: not child or has_ended(child), "the broker to end")
+    new = await serve(*flags, env=env).ready()
+    async with connected_client(new.broker) as after:
+        for device, kind, payload in messages(before=False):
+            await after.send(device, kind, payload)
+            fresh.send(kind, payload, device)
+        fresh.wait()
+
+        async def stored_results_are_right():
+            found = []
+            for device, method in {(r["device"], r["method"]) for r in fresh.held()}:
+                for kind in ("segments", "summaries"):
+                    url = (
+                        f"{new.http_url}/api/v1/devices/{device}/{kind}?method={method}&limit=1000"
+                    )
+                    found.extend(json.loads((await http_get(url))[1])["items"])
+            return essentials(found) == essentials(fresh.held())
+
+        await until(stored_results_are_right, "the results of a fresh start")
+    assert before.results("rejected") + after.results("rejected") == []
+    told = {}
+    for _, result in before.received + after.received:
+        assert told.setdefault((result["device"], result["seq"]), result) == result
