@@ -78,7 +78,8 @@ def test_real_export_gives_its_known_values(name, start, epoch_s, epochs, total)
     got = Read(recording(f"files/{name}"))
     assert (got.start, got.messages[0].epoch_s, got.problems) == (start, epoch_s, [])
     assert (len(got.axis()), sum(filter(None, got.axis()))) == (epochs, total)
-    assert ("thresholds are for ActiGraph" in got.warnings) == name.startswith("actiwatch")
+    scales = {"ActiLife": 1, "Actiwatch": "auto", "Actiware": "auto"}
+    assert got.recording.overrides.get("count_scale") == scales.get(got.recording.format.split()[0])
     assert not got.warnings or name.startswith("actiwatch")
 
 
@@ -256,7 +257,7 @@ def test_geneactiv_export_of_epochs_is_refused(read):
 def test_awd_gives_counts_beside_light_and_markers(read, name, day, clock, code, start, epoch_s):
     got = read([name, day, clock, code, "34", "V1", "", "5", "6 M", "7 , 0,25", "8 , 1.5 M", "9M"])
     assert (got.start, got.messages[0].epoch_s, got.axis()) == (start, epoch_s, [5, 6, 7, 8, 9])
-    assert "ActiGraph" in got.warnings
+    assert got.recording.overrides == {"count_scale": "auto"}
     assert "Secret" not in got.warnings
 
 

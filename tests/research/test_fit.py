@@ -8,6 +8,7 @@ import pytest
 from bedrest.cli.labelled_files import read_wearers
 from bedrest.cli.main import build_parser, main
 from bedrest.messages.inputs import parse_input
+from bedrest.messages.limits import check_size
 from bedrest.methods.markov_model import MODELS, shipped_model
 from bedrest.research.estimates import LIVE, estimates
 from bedrest.research.scores import score
@@ -64,7 +65,7 @@ def test_a_fit_is_a_valid_config_and_is_accurate_on_other_wearers(fit, tmp_path)
     for method in "markov", LIVE:
         accuracy = measured(wearers_in(others, **settings), method)
         assert accuracy > 0.96
-        assert accuracy > measured(wearers_in(others, markov_scale=0.1), method)
+        assert accuracy > measured(wearers_in(others, markov_scale=0.1), "markov")
 
 
 def test_a_wearer_who_is_left_out_has_no_say_in_their_own_model(fit, tmp_path):
@@ -115,14 +116,36 @@ def test_the_shipped_model_beats_the_tree_on_real_wearers(study, margin):
     assert measured(wearers, "markov") >= measured(wearers, "tree") + margin
 
 
-def test_the_shipped_live_state_is_accurate_and_steady_on_real_wearers():
-    wearers = wearers_in(recording("labelled/mmash"), non_wear=False)
-    assert measured(wearers, LIVE) >= 0.92
-    assert measured(wearers, LIVE, "entries_per_day") <= 3
-
-
 @pytest.mark.slow
 def test_the_shipped_model_is_what_the_command_fits(fit):
     _, out, _ = fit(recording("labelled/mmash"), recording("labelled/cyepi"))
     for name, shipped in MODELS.dump_python(shipped_model()).items():
         np.testing.assert_allclose(json.loads(out)["markov_model"][name], shipped, rtol=1e-3)
+
+
+def test_a_fit_of_adaptive_is_a_valid_config_and_learns_what_the_truth_says(fit, tmp_path):
+    opposite = [(counts, "wake" if truth == "bedrest" else "bedrest") for counts, truth in DAY]
+    path = labelled(tmp_path / "contrary.csv", opposite * 2)
+    status, out, err = fit(path, "--method", "adaptive")
+    assert (status, err) == (0, "")
+    check_size("config", out.encode())
+    parse_input("config", out.encode())
+    for method in "adaptive", LIVE:
+        assert (
+            measured(wearers_in(path, **json.loads(out)), method)
+            > 0.95
+            > 0.1
+            > measured(wearers_in(path), method)
+        )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("study", "final", "live"),
+    [("angelova", 0.965, 0.955), ("cyepi", 0.952, 0.943), ("mmash", 0.948, 0.93)],
+)
+def test_the_shipped_adaptive_model_is_accurate_and_steady_on_real_wearers(study, final, live):
+    wearers = wearers_in(recording(f"labelled/{study}"), non_wear=False)
+    assert measured(wearers, "adaptive") >= final
+    assert measured(wearers, LIVE) >= live
+    assert measured(wearers, LIVE, "entries_per_day") <= 2

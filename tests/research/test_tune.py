@@ -26,7 +26,7 @@ def planted(tmp_path_factory):
         wearer.write(path, wearer.minutes(*past_days(2, 1_772_000_000, UTC)))
         rows = list(csv.DictReader(path.read_text().splitlines()))
         counts = np.array([float(row["axis1"]) // 10 for row in rows])
-        truth = in_bed(Stretch(0, counts, counts, counts), "tree", settings_from(PLANTED))
+        ((_, truth),) = in_bed([Stretch(0, counts, counts, counts)], "tree", settings_from(PLANTED))
         lines = (
             f"{row['time']},{count:g},{'bedrest' if flag else 'wake'}\n"
             for row, count, flag in zip(rows, counts, truth, strict=True)

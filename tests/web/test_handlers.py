@@ -10,7 +10,7 @@ import pytest
 from bedrest.transport.mqtt.connection import MqttConnection
 from tests.support import posture
 from tests.support.brokers import until
-from tests.support.counts import NOON, active, ordinary_days, rest
+from tests.support.counts import NOON, active, ordinary_days, rest, seconds
 from tests.support.raw import moving, packets
 
 
@@ -189,3 +189,20 @@ async def test_requests_made_from_the_openapi_document_find_no_fault(site, tmp_p
     output, _ = await run.communicate()
     assert run.returncode == 0, output.decode()
     assert b"Tested: 12" in output
+
+
+async def test_a_device_shows_the_settled_part_of_its_open_segment_and_its_doubts(site):
+    await site.mqtt.send("d1", "counts", {"start": NOON, "axis1": rest(3 * 1440)})
+    await site.mqtt.wait_for(2, "summary")
+    device = await site.get("/devices/d1")
+    (growing,) = device["open_segments"]
+    assert (growing["method"], growing["label"], seconds(growing["start"])) == (
+        "tree",
+        "bedrest",
+        NOON,
+    )
+    assert seconds(device["last_datum"]) - seconds(growing["settled_until"]) < 3600
+    assert "count_scale" in device["doubts"]
+    await site.mqtt.send("d1", "end", {"at": NOON + 3 * 86400})
+    await site.mqtt.wait_for(1, "segment")
+    assert (await site.get("/devices/d1"))["open_segments"] == []

@@ -52,7 +52,6 @@ def run(args: argparse.Namespace) -> int:
 
     files = FileRun(args)
     printer = MinutePrinter(args.format) if args.per_minute else PRINTERS[args.format]()
-    warned: set[str] = set()
     sections = []
     for opened in files:
         warn_of_unused_diary(opened)
@@ -69,11 +68,9 @@ def run(args: argparse.Namespace) -> int:
             sections.append(section(opened.device, outcome, recording.overrides, problems))
         for rejection in outcome.rejections:
             files.fail(f"{recording.path}: {rejection['detail']}")
-        for result in outcome.results:
-            for warning in result.get("warnings", ()):
-                if warning not in warned:
-                    warned.add(warning)
-                    warn(f"{recording.path}: {warning}")
+        told = (warning for result in outcome.results for warning in result.get("warnings", ()))
+        for warning in dict.fromkeys(told):
+            warn(f"{recording.path}: {warning}")
     if args.report:
         from bedrest.cli.report import write_report
 

@@ -1,4 +1,4 @@
-"""`bedrest fit`: fits method `markov` to recordings whose truth is known."""
+"""`bedrest fit`: fits method `markov` or `adaptive` to recordings whose truth is known."""
 
 import argparse
 import json
@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 from bedrest.cli.file_flags import add_file_arguments
 from bedrest.cli.output import printable
-from bedrest.cli.settings_flags import add_settings_flags
+from bedrest.cli.settings_flags import add_settings_flags, overrides_from
 from bedrest.errors import UsageError
 
 if TYPE_CHECKING:
+    from bedrest.research.fitting import Fitter
     from bedrest.research.labelled import Wearer
 
 Studies = dict[Path, list["Wearer"]]
@@ -20,9 +21,9 @@ Studies = dict[Path, list["Wearer"]]
 def add_command(subparsers: "argparse._SubParsersAction[Any]") -> None:
     parser = subparsers.add_parser(
         "fit",
-        help="fit method markov and the live state to labelled files",
-        description="Fits method markov and the live state to files with a truth column or a "
-        "diary, one wearer a file, and writes the settings as JSON.",
+        help="fit method markov or adaptive, and the live state, to labelled files",
+        description="Fits the --method, markov (default) or adaptive, and the live state to files "
+        "with a truth column or a diary, one wearer a file, and writes the settings as JSON.",
     )
     add_file_arguments(parser)
     parser.add_argument(
@@ -38,8 +39,11 @@ def add_command(subparsers: "argparse._SubParsersAction[Any]") -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from bedrest.research.fitting import fit
+    from bedrest.research.fitting import FITTED, Fitter
 
+    asked = [name for name in overrides_from(args).get("methods") or () if name in FITTED]
+    if len(asked) > 1:
+        raise UsageError("--method: a fit is for either markov or adaptive")
     if args.out:
         _check_out(args)
     studies, status = _read_studies(args)
@@ -48,13 +52,16 @@ def run(args: argparse.Namespace) -> int:
         raise UsageError("--leave-one-out: needs at least two wearers, one a file")
     if sys.stderr.isatty():
         print(f"Fitting to {len(wearers)} wearer(s)", file=sys.stderr)
-    settings = json.dumps(fit(wearers), indent=1) + "\n"
+    fitter = Fitter(asked[0] if asked else "markov", wearers)
+    # Laid out line by line, an adaptive model would be too large for a `config` message.
+    layout: Any = {"indent": 1} if fitter.method == "markov" else {"separators": (",", ":")}
+    settings = json.dumps(fitter.fit(), **layout) + "\n"
     if args.out:
         args.out.write_text(settings, encoding="utf-8")
     else:
         print(settings, end="", flush=True)
     if args.leave_one_out:
-        print(_held_out_report(studies, wearers), file=sys.stdout if args.out else sys.stderr)
+        print(_held_out_report(studies, fitter), file=sys.stdout if args.out else sys.stderr)
     return status
 
 
@@ -81,23 +88,24 @@ def _read_studies(args: argparse.Namespace) -> tuple[Studies, int]:
     return studies, worst
 
 
-def _held_out_report(studies: Studies, wearers: list["Wearer"]) -> str:
+def _held_out_report(studies: Studies, fitter: "Fitter") -> str:
     from tqdm import tqdm
 
     from bedrest.research.estimates import LIVE
-    from bedrest.research.fitting import COMPARED, leave_one_out
     from bedrest.research.scores import mean
 
     # With `disable=None`, the bar shows only on a terminal.
-    turns = leave_one_out(wearers)
-    scores = list(tqdm(turns, "Leaving out", len(wearers), False, unit="wearer", disable=None))
+    turns = fitter.leave_one_out()
+    scores = list(
+        tqdm(turns, "Leaving out", len(fitter.wearers), False, unit="wearer", disable=None)
+    )
     lines = [
         "Mean accuracy, each wearer under a fit to all the others",
-        "Wearers    tree  markov    live  Live entries a day  Study",
+        f"Wearers    tree {fitter.method:>7}    live  Live entries a day  Study",
     ]
     for folder, study in studies.items():
         own, scores = scores[: len(study)], scores[len(study) :]
-        accuracies = "".join(f"{mean(s[method].accuracy for s in own):8.4f}" for method in COMPARED)
+        accuracies = "".join(f"{mean(s[method].accuracy for s in own):8.4f}" for method in own[0])
         entries = mean(s[LIVE].entries_per_day for s in own)
         lines.append(f"{len(study):7}{accuracies}{entries:20.2f}  {printable(str(folder))}")
     return "\n".join(lines)

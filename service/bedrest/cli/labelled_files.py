@@ -31,6 +31,8 @@ def read_wearers(
         overrides = recording.overrides | {
             "methods": [m for m in usable if m in REST_LABELS] or None
         }
+        if opened.kind == "raw":
+            overrides["count_scale"] = 1
         wearer = wearer_from(opened.device, recording.messages, overrides, truth)
         for detail in wearer.rejections:
             files.fail(f"{recording.path}: {detail}")

@@ -36,6 +36,11 @@ def sleep_period(night: Result) -> str:
     return "-".join(clock_time(night[edge], "%H:%M") for edge in ("sleep_onset", "waking_time"))
 
 
+def validity(day: Result) -> str:
+    doubts = day["doubts"]
+    return ("yes" if day["valid"] else "no") + (f"; doubt: {', '.join(doubts)}" if doubts else "")
+
+
 def table_lines(results: Sequence[Result], glyphs: Glyphs, width: int) -> Iterator[str]:
     """The report on one device."""
     for method in dict.fromkeys(result["method"] for result in results):
@@ -60,7 +65,11 @@ def table_lines(results: Sequence[Result], glyphs: Glyphs, width: int) -> Iterat
 
 def _heading(result: Result) -> str:
     settings = result["settings"]
-    named = [f"{key} {settings[key]}" for key in ("profile", "rules") if key in settings]
+    named = [
+        f"{key} {settings[key]}"
+        for key in ("profile", "rules", "count_scale")
+        if settings.get(key) not in (None, 1)
+    ]
     zone = [f"times in {settings['timezone']}"] if "timezone" in settings else []
     return f"{result['device']}: " + ", ".join([f"method {result['method']}", *named, *zone])
 
@@ -88,7 +97,7 @@ def _day_lines(days: Sequence[Result]) -> list[str]:
             *(duration(n) if (n := day["minutes"].get(label)) else "-" for label in labels),
             main_bedrest(day),
             *(str(day.get(key, {}).get("count") or "-") for key in ("naps", "awakenings")),
-            "yes" if day["valid"] else "no",
+            validity(day),
         ]
         for day in days
     ]
@@ -124,7 +133,7 @@ def _night_lines(nights: Sequence[Result]) -> list[str]:
             "-" if night["efficiency"] is None else f"{night['efficiency']:.0%}",
             "-" if night["bouts"] is None else str(night["bouts"]),
             night["guider"] or "-",
-            "yes" if night["valid"] else "no",
+            validity(night),
         ]
         for night in nights
     ]

@@ -68,6 +68,9 @@ class InputReader(Protocol):
 
     def last_input_end(self, device: str, kind: str) -> float | None: ...
 
+    def snapshot(self, device: str, kind: str) -> bytes | None:
+        """The newest one."""
+
 
 class LogStore(InputReader, Protocol):
     """For a device's logs."""
@@ -79,9 +82,6 @@ class LogStore(InputReader, Protocol):
         """Those that end after one time, and no later than another."""
 
     def add_snapshot(self, device: str, kind: str, time: float, snapshot: bytes) -> None: ...
-
-    def snapshot(self, device: str, kind: str) -> bytes | None:
-        """The newest one."""
 
     def drop_old_snapshots(self, device: str, kind: str, before: float) -> float:
         """Of those from before a time keep the newest, and return its time; or minus infinity."""

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from bedrest.engine.horizon import Horizon
-from bedrest.engine.logs.base import ENDS, InputLog
+from bedrest.engine.logs.base import InputLog
 from bedrest.engine.logs.diary import DIARY
+from bedrest.engine.logs.replay import ENDS
 from bedrest.engine.options import EngineOptions
 from bedrest.engine.output import home_assistant
 from bedrest.engine.ports import FleetStore

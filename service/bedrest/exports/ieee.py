@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Any
 
-from bedrest.exports.measures import Measure, Summary, doubts, measures, stable_id
+from bedrest.exports.measures import Measure, Summary, invalid_reasons, measures, stable_id
 
 
 def ieee_1752(summary: Summary) -> list[dict[str, Any]]:
@@ -15,7 +15,7 @@ def ieee_1752(summary: Summary) -> list[dict[str, Any]]:
 
 
 def _header(summary: Summary, measure: Measure) -> dict[str, Any]:
-    schema, reasons = measure.quantity.ieee_schema, doubts(summary)
+    schema, reasons = measure.quantity.ieee_schema, invalid_reasons(summary)
     return {
         "uuid": stable_id(summary, schema),
         "schema_id": {"namespace": "ieee", "name": schema, "version": "1.0"},
@@ -27,6 +27,7 @@ def _header(summary: Summary, measure: Measure) -> dict[str, Any]:
             **{name: summary[name] for name in ("device", "method", "date", "seq", "warnings")},
             "valid": not reasons,
             "invalid_reasons": reasons,
+            "doubts": summary.get("doubts", []),
         },
     }
 

@@ -21,6 +21,7 @@ TOTAL_SLEEP = Quantity("total-sleep-time", "93832-4", "Sleep duration")
 # Bedrest is not sleep, and a sleep score does not know when the wearer went to bed.
 _MAIN_CHAIN_GIVES = {
     "tree": TIME_IN_BED,
+    "adaptive": TIME_IN_BED,
     "markov": TIME_IN_BED,
     "sadeh": TOTAL_SLEEP,
     "cole-kripke": TOTAL_SLEEP,
@@ -57,7 +58,7 @@ def _of_inactivity(summary: Summary) -> list[Measure]:
     ]
 
 
-def doubts(summary: Summary) -> list[str]:
+def invalid_reasons(summary: Summary) -> list[str]:
     """Why the day, or its night, is not valid."""
     night = [] if summary.get("valid_night", True) else ["too_little_wear_at_night"]
     return [*summary["invalid_reasons"], *night]

@@ -2,12 +2,13 @@
 
 from typing import Any
 
-from bedrest.exports.measures import Measure, Summary, doubts, measures, stable_id
+from bedrest.exports.measures import Measure, Summary, invalid_reasons, measures, stable_id
 
 LOINC = "http://loinc.org"
 UCUM = "http://unitsofmeasure.org"
 CATEGORIES = "http://terminology.hl7.org/CodeSystem/observation-category"
 VALIDITY = "urn:bedrest:validity"
+DOUBTS = "urn:bedrest:doubt"
 
 
 def fhir(summary: Summary, *, amended: bool) -> dict[str, Any] | None:
@@ -16,7 +17,7 @@ def fhir(summary: Summary, *, amended: bool) -> dict[str, Any] | None:
     if not found:
         return None
     first, *others = found
-    identity, reasons = stable_id(summary, "observation"), doubts(summary)
+    identity, reasons = stable_id(summary, "observation"), invalid_reasons(summary)
     notes = [f"This day is not valid: {', '.join(reasons)}."] if reasons else []
     observation = {
         "resourceType": "Observation",
@@ -28,7 +29,8 @@ def fhir(summary: Summary, *, amended: bool) -> dict[str, Any] | None:
         "effectivePeriod": {"start": first.start, "end": first.end},
         "method": {"text": f"Accelerometry, bedrest method {summary['method']}"},
         # Not in meta.tag: a server keeps old tags when an amended resource replaces the first.
-        "interpretation": [_invalid()] if reasons else [],
+        "interpretation": [_invalid()] * bool(reasons)
+        + [_doubt(code) for code in summary.get("doubts", ())],
         "device": {"identifier": {"value": summary["device"]}},
         "note": [{"text": text} for text in (*notes, *summary["warnings"])],
         "component": [_coded_value(measure) for measure in others],
@@ -39,6 +41,10 @@ def fhir(summary: Summary, *, amended: bool) -> dict[str, Any] | None:
 
 def _invalid() -> dict[str, Any]:
     return {"coding": [{"system": VALIDITY, "code": "invalid"}], "text": "Not a valid day"}
+
+
+def _doubt(code: str) -> dict[str, Any]:
+    return {"coding": [{"system": DOUBTS, "code": code}], "text": "May be wrong: see the note"}
 
 
 def _coded_value(measure: Measure) -> dict[str, Any]:

@@ -20,6 +20,11 @@ Truth = dict[int, bool]
 """Whether the wearer was in bed, by the start of each minute for which that is known."""
 
 
+# What a format says about the scale of its counts.
+ACTIGRAPH_COUNTS: Overrides = {"count_scale": 1}
+OTHER_COUNTS: Overrides = {"count_scale": "auto"}
+
+
 @dataclass(frozen=True)
 class ReadOptions:
     """`overrides` are the settings that the user gave. The last three settle an ambiguous file."""

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Generic, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator, WithJsonSchema
 
-from bedrest.messages.results import Rejected
+from bedrest.messages.results import Doubt, Rejected
 from bedrest.messages.settings import MethodName
 from bedrest.messages.times import parse_time
 from bedrest.messages.topics import DEVICE_ID_PATTERN
@@ -108,7 +108,18 @@ class LastNight(BaseModel):
     minutes: int
 
 
+class OpenSegment(BaseModel):
+    """Its label is final from `start` up to `settled_until`. Only its end is not known yet."""
+
+    method: str
+    label: str
+    start: str
+    settled_until: str
+
+
 class Device(BaseModel):
+    """`doubts` are those of its latest day. A list of devices has null for `open_segments`."""
+
     device: str
     kinds: list[str]
     methods: list[str]
@@ -118,6 +129,8 @@ class Device(BaseModel):
     first_datum: str | None
     last_datum: str | None
     last_night: LastNight | None
+    doubts: list[Doubt]
+    open_segments: list[OpenSegment] | None
 
 
 class Configured(Device):
@@ -140,6 +153,7 @@ class Weekly(BaseModel):
     days: int
     valid_days: int
     valid_nights: int
+    doubted_days: int
     valid_recording: bool
     weekday: dict[str, float] | None
     weekend: dict[str, float] | None

@@ -2,7 +2,9 @@
 
 from typing import Literal
 
-from bedrest.messages.results import Result
+from pydantic import Field
+
+from bedrest.messages.results import Doubt, Result
 
 
 class LastNight(Result):
@@ -16,3 +18,4 @@ class LastNight(Result):
     start: str | None = None
     end: str | None = None
     minutes: int | None = None
+    doubts: list[Doubt] = Field(default=[])

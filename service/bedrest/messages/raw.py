@@ -134,11 +134,16 @@ def _check_unit(units: NDArray[Any], per_g: float, hz: float) -> None:
         likely = "they look like milli-g; divide by 1000"
     elif typical > 40:
         likely = "they look like the sensor's own units"
-    elif typical < 0.1 and length >= hz:
-        likely = "gravity seems to be removed, or the scale is too small"
+    elif typical < 0.1 and length >= hz and _points_one_way(units):
+        likely = "the scale is too small, or gravity was removed and left an offset"
     elif largest > LARGEST_G:
         raise RejectedError("implausible_unit", f"x, y, z: {largest:.4g} g is beyond any wearable")
     else:
         return
     detail = f"x, y, z: must be in g, but the typical magnitude is {typical:.4g}: {likely}"
     raise RejectedError("implausible_unit", detail)
+
+
+def _points_one_way(units: NDArray[Any]) -> bool:
+    """As gravity does. Samples without it scatter around zero, and still give counts."""
+    return bool(np.linalg.norm(units.mean(axis=1)) > 0.9 * np.linalg.norm(units, axis=0).mean())

@@ -4,6 +4,9 @@ from typing import Any, Literal
 
 from pydantic import BaseModel
 
+Doubt = Literal["count_scale", "coarse_counts", "still_night", "sparse_data", "no_gravity"]
+"""Why a day's result may be wrong. Each has a sentence in the summary's `warnings`."""
+
 
 class Result(BaseModel):
     def encode(self) -> bytes:
@@ -42,6 +45,7 @@ class Summary(Result):
     minutes: dict[str, int | float]
     valid: bool
     invalid_reasons: list[str]
+    doubts: list[Doubt] = []
     warnings: list[str] = []
     settings: dict[str, Any]
 

@@ -7,18 +7,20 @@ from functools import cached_property, lru_cache
 from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, PlainValidator, ValidationError, WithJsonSchema
 
 from bedrest.messages.explain import rejection
 from bedrest.messages.times import ClockTime, ZoneName
-from bedrest.methods.markov_model import MarkovModel, shipped_model
+from bedrest.methods import adaptive_model, markov_model
+from bedrest.methods.adaptive_model import AdaptiveModel
+from bedrest.methods.markov_model import MarkovModel
 from bedrest.methods.posture_bouts import Version
 from bedrest.methods.profiles import PUBLISHED, Profile, Rules, Signal, TreeValues, published_signal
 
 Overrides = dict[str, Any]
 """Settings that differ from the defaults, as JSON values."""
 
-MethodName = Literal["tree", "markov", "sadeh", "cole-kripke", "inactivity", "posture"]
+MethodName = Literal["tree", "adaptive", "markov", "sadeh", "cole-kripke", "inactivity", "posture"]
 Minutes = Annotated[int, Field(ge=0, le=1440)]
 SomeMinutes = Annotated[int, Field(ge=1, le=1440)]
 Hours = Annotated[float, Field(ge=0, le=24)]
@@ -28,6 +30,23 @@ Fraction = Annotated[float, Field(ge=0, le=1)]
 AlertMinutes = Annotated[float, Field(gt=0, le=100 * 1440)]
 Steps = Annotated[int, Field(ge=0, le=1_000_000)]
 SmallAngle = Annotated[float, Field(ge=0, le=5)]
+
+
+def _count_scale(value: object) -> float | Literal["auto"]:
+    if value == "auto":
+        return "auto"
+    if isinstance(value, bool) or not isinstance(value, int | float) or not 1e-6 <= value <= 1e9:
+        raise ValueError('must be "auto", or a number from 0.000001 to 1,000,000,000')
+    return float(value)
+
+
+CountScale = Annotated[
+    float | Literal["auto"],
+    PlainValidator(_count_scale),
+    WithJsonSchema(
+        {"anyOf": [{"const": "auto"}, {"type": "number", "minimum": 1e-6, "maximum": 1e9}]}
+    ),
+]
 
 
 class Settings(BaseModel):
@@ -42,6 +61,7 @@ class Settings(BaseModel):
     max_gap_min: Minutes = 30
     min_minute_s: Annotated[int, Field(ge=1, le=60)] = 30
 
+    count_scale: CountScale | None = None
     signal: Signal | None = None
     block_min: SomeMinutes | None = None
     threshold: CountLevel | None = None
@@ -49,6 +69,7 @@ class Settings(BaseModel):
     end_trigger: CountLevel | None = None
     min_bedrest_min: Minutes | None = None
 
+    adaptive_model: AdaptiveModel | None = None
     markov_model: MarkovModel | None = None
     markov_scale: Annotated[float, Field(ge=1e-3, le=1e4)] | None = None
     sadeh_threshold: float = -4.0
@@ -124,7 +145,18 @@ class Settings(BaseModel):
     def markov(self) -> tuple[MarkovModel, float]:
         """The model, and the factor that brings this profile's counts to an adult wrist's."""
         wrist, own = (PUBLISHED[name, "paper"].threshold for name in ("adult-wrist", self.profile))
-        return self.markov_model or shipped_model(), self.markov_scale or round(wrist / own, 3)
+        return self.markov_model or markov_model.shipped_model(), self.markov_scale or round(
+            wrist / own, 3
+        )
+
+    @cached_property
+    def adaptive(self) -> AdaptiveModel:
+        return self.adaptive_model or adaptive_model.shipped_model()
+
+    @cached_property
+    def for_raw(self) -> "Settings":
+        """Counts that are worked out from raw samples are ActiGraph's, whatever was set."""
+        return settings_from(self.overrides | {"count_scale": 1})
 
     @cached_property
     def classifies_vm(self) -> bool:
@@ -142,6 +174,7 @@ class Settings(BaseModel):
         values["signal"] = self.signal or published_signal(self.profile)
         model, values["markov_scale"] = self.markov
         values["markov_model"] = model.digest
+        values["adaptive_model"] = self.adaptive.digest
         return {name: _plain_number(value) for name, value in values.items()}
 
 

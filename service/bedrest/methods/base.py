@@ -2,9 +2,10 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from functools import cache
 from itertools import groupby
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, Self, TypeVar
 
 from pydantic import TypeAdapter
 
@@ -43,6 +44,11 @@ class SafeToBuffer(NamedTuple):
 NO_BUFFERING = SafeToBuffer(0, 0)
 
 
+@dataclass(slots=True)
+class Stateless:
+    """The `state` of something that keeps all of it in its parts."""
+
+
 @cache
 def _adapter(state_type: type[Any]) -> TypeAdapter[Any]:
     return TypeAdapter(state_type)
@@ -73,6 +79,18 @@ class Stateful(Generic[State]):
     def restored(self) -> None:
         """Rebuild whatever follows from `state`, before the parts are restored."""
 
+    def inherit(self, earlier: Self) -> None:
+        """For a new recording: keep what the last one learned about the wearer."""
+        learned = earlier.parts()
+        for name, part in self.parts().items():
+            if type(learned.get(name)) is type(part):
+                part.inherit(learned[name])
+
+    def pause(self, minutes: int) -> None:
+        """So long has passed between the last recording and the one that begins."""
+        for part in self.parts().values():
+            part.pause(minutes)
+
 
 class Method(Stateful[State], ABC, Generic[State, Batch]):
     """Labels one recording. Its spans follow each other without gap or overlap."""
@@ -96,3 +114,13 @@ def joined(spans: Iterable[Span]) -> list[tuple[str, int, int]]:
     """The label, start and end of each run of one label, however the input was cut."""
     runs = (list(run) for _, run in groupby(spans, key=lambda span: span.label))
     return [(run[0].label, run[0].start, run[-1].end) for run in runs]
+
+
+def append_minute(spans: list[Span], label: str, minute: int) -> None:
+    start = spans.pop().start if spans and spans[-1].label == label else minute
+    spans.append(Span(label, start, minute + 1))
+
+
+def in_bed_now(was_in_bed: bool | None, log_odds: float, hysteresis: float) -> bool:
+    """The answer changes only once the log-odds are so far on the other side."""
+    return log_odds > (0 if was_in_bed is None else -hysteresis if was_in_bed else hysteresis)

@@ -44,6 +44,11 @@ class Choi(Method[ChoiState, Sequence[float]]):
         self.state = ChoiState()
 
     @property
+    def still_from(self) -> int:
+        """The first minute of the run without movement that is in progress."""
+        return self.state.still_from
+
+    @property
     def minutes_to_non_wear(self) -> int:
         return self.state.still_from + self.values.shortest_min - self.state.minutes
 
@@ -51,6 +56,10 @@ class Choi(Method[ChoiState, Sequence[float]]):
     def in_non_wear(self) -> bool:
         """Whether the recording would end in non-wear if it ended now."""
         return self.minutes_to_non_wear <= 0
+
+    @property
+    def is_undisturbed_non_wear(self) -> bool:
+        return self.in_non_wear and self.state.spike_from is None
 
     def observe(self, count: float) -> bool:
         """Take a minute and return `in_non_wear`, for a caller who wants no spans."""

@@ -1,21 +1,33 @@
 """The best estimate of now from counts, with no look-ahead.
 
->>> from bedrest.methods.markov_model import shipped_model
->>> live = LiveCounts(shipped_model(), 1, None)
->>> [live.step(count, count) for count in [2000] * 60 + [0] * 60][59::60]
+>>> from bedrest.methods.adaptive_model import shipped_model
+>>> live = LiveAdaptive(shipped_model(), None, None)
+>>> [live.step(count, count) for count in [2000, 900] * 30 + [0] * 60][59::60]
 ['wake', 'bedrest']
 """
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 from operator import mul
 from typing import Any
 
-from bedrest.methods.base import BEDREST, NON_WEAR, WAKE, Stateful
+from bedrest.methods import markov
+from bedrest.methods.adaptive_model import AdaptiveModel
+from bedrest.methods.base import BEDREST, NON_WEAR, WAKE, Stateful, in_bed_now
+from bedrest.methods.bedbound import Bedbound
 from bedrest.methods.choi import Choi
-from bedrest.methods.markov import MarkovFilter, in_bed_now
+from bedrest.methods.history import History, is_plainly_resting
+from bedrest.methods.left_lying import LeadUp
+from bedrest.methods.level import Level
 from bedrest.methods.markov_model import MarkovModel
+from bedrest.methods.scale import Scale
+
+# Without a look-ahead the log-odds waver more, so the label needs a wider margin to change.
+ADAPTIVE_HYSTERESIS = 1.7
+# The log-odds that stand for a rule's answer of bedrest.
+SURE = 3.0
 
 
 @dataclass(slots=True)
@@ -27,38 +39,17 @@ class LiveCountsState:
     log_odds: float = 0
 
 
-class LiveCounts(Stateful[LiveCountsState]):
+class LiveCounts(Stateful[LiveCountsState], ABC):
     """For one recording, whose first minute is present."""
 
-    __slots__ = ("choi", "model", "past", "scale")
+    __slots__ = ("choi",)
 
-    def __init__(self, model: MarkovModel, scale: float, choi: Choi | None) -> None:
-        self.model, self.scale, self.choi = model, scale, choi
-        self.state = LiveCountsState()
-        self.past = MarkovFilter(model)
+    def __init__(self, choi: Choi | None) -> None:
+        self.choi, self.state = choi, LiveCountsState()
 
-    def parts(self) -> Mapping[str, Stateful[Any]]:
-        return {"past": self.past} | ({"choi": self.choi} if self.choi else {})
-
+    @abstractmethod
     def step(self, signal: float, movement: float) -> str:
         """Take a minute, NaN if missing, and return its label."""
-        state, choi = self.state, self.choi
-        minute, state.minutes = state.minutes, state.minutes + 1
-        if choi and choi.observe(movement):
-            state.label, state.since = NON_WEAR, choi.state.still_from
-            return NON_WEAR
-        if state.label == NON_WEAR:
-            if signal != signal:
-                return NON_WEAR
-            # Hours of zeros say nothing about the wearer.
-            self.past, state.label = MarkovFilter(self.model), None
-        features = self.past.step(signal * self.scale)
-        log_odds = state.log_odds = sum(map(mul, features, self.model.live_weights))
-        was_in_bed = state.label == BEDREST if state.label else None
-        label = BEDREST if in_bed_now(was_in_bed, log_odds) else WAKE
-        if label != state.label:
-            state.label, state.since = label, minute
-        return label
 
     @property
     def confidence(self) -> float:
@@ -67,3 +58,85 @@ class LiveCounts(Stateful[LiveCountsState]):
             return 1.0
         in_bed = (1 + math.tanh(self.state.log_odds / 2)) / 2
         return in_bed if self.state.label == BEDREST else 1 - in_bed
+
+    def _not_worn(self, since: int) -> str:
+        state = self.state
+        state.minutes, state.label, state.since = state.minutes + 1, NON_WEAR, since
+        return NON_WEAR
+
+    def _worn(self, log_odds: float, hysteresis: float) -> str:
+        state = self.state
+        was_in_bed = True if state.label == BEDREST else False if state.label == WAKE else None
+        label = BEDREST if in_bed_now(was_in_bed, log_odds, hysteresis) else WAKE
+        if label != state.label:
+            state.label, state.since = label, state.minutes
+        state.minutes, state.log_odds = state.minutes + 1, log_odds
+        return label
+
+
+class LiveAdaptive(LiveCounts):
+    __slots__ = ("bedbound", "history", "lead_up", "level", "network")
+
+    def __init__(self, model: AdaptiveModel, bedbound: Bedbound | None, choi: Choi | None) -> None:
+        super().__init__(choi)
+        self.network, self.bedbound = model.live, bedbound
+        self.level, self.history, self.lead_up = Level(), History(), LeadUp()
+
+    def parts(self) -> Mapping[str, Stateful[Any]]:
+        names = ("level", "history", "lead_up", "bedbound", "choi")
+        return {name: part for name in names if (part := getattr(self, name))}
+
+    def step(self, signal: float, movement: float) -> str:
+        state, choi = self.state, self.choi
+        relative = self.level.relative(signal) if signal == signal else signal
+        surely_in_bed = self.bedbound is not None and self.bedbound.step(signal)
+        if choi:
+            self.lead_up.step(relative)
+            is_long_run = choi.observe(movement)
+            if movement != 0:
+                self.lead_up.follow(choi.still_from)
+            if is_long_run and self._is_left_lying(choi):
+                self.history.step(math.nan)
+                return self._not_worn(choi.still_from)
+        if state.label == NON_WEAR:
+            if signal != signal:
+                self.history.step(math.nan)
+                return self._not_worn(state.since)
+            # Hours of zeros say nothing about the wearer.
+            self.history.forget_the_last_hours()
+        row = self.history.step(relative)
+        log_odds = float(self.network.log_odds(row))
+        if log_odds < SURE and (surely_in_bed or is_plainly_resting(row)):
+            log_odds = SURE
+        return self._worn(log_odds, ADAPTIVE_HYSTERESIS)
+
+    def _is_left_lying(self, choi: Choi) -> bool:
+        length = self.state.minutes + 1 - choi.still_from
+        return length >= self.lead_up.length_needed * choi.values.shortest_min
+
+
+class LiveMarkov(LiveCounts):
+    __slots__ = ("factor", "model", "past", "scale")
+
+    def __init__(
+        self, model: MarkovModel, factor: float, scale: Scale | None, choi: Choi | None
+    ) -> None:
+        """`scale` makes the counts like ActiGraph's, and `factor` like those of the model."""
+        super().__init__(choi)
+        self.model, self.factor, self.scale = model, factor, scale
+        self.past = markov.MarkovFilter(model)
+
+    def parts(self) -> Mapping[str, Stateful[Any]]:
+        return {name: part for name in ("past", "scale", "choi") if (part := getattr(self, name))}
+
+    def step(self, signal: float, movement: float) -> str:
+        count = self.factor * (self.scale.apply(signal) if self.scale else signal)
+        if self.choi and self.choi.observe(movement):
+            return self._not_worn(self.choi.still_from)
+        if self.state.label == NON_WEAR:
+            if signal != signal:
+                return self._not_worn(self.state.since)
+            # Hours of zeros say nothing about the wearer.
+            self.past = markov.MarkovFilter(self.model)
+        log_odds = sum(map(mul, self.past.step(count), self.model.live_weights))
+        return self._worn(log_odds, markov.HYSTERESIS)

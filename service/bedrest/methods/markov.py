@@ -21,7 +21,16 @@ from functools import lru_cache
 import numpy as np
 
 from bedrest.methods.arrays import Floats
-from bedrest.methods.base import BEDREST, WAKE, Method, Snapshot, Span, Stateful
+from bedrest.methods.base import (
+    BEDREST,
+    WAKE,
+    Method,
+    Snapshot,
+    Span,
+    Stateful,
+    append_minute,
+    in_bed_now,
+)
 from bedrest.methods.markov_model import (
     BIN_EDGES,
     FIRST_IN_BED,
@@ -113,10 +122,6 @@ class MarkovFilter(Stateful[bytes]):
         return 1.0, odds, l0 / n0, m0 / n0, l1 / n1, m1 / n1, l2 / n2, m2 / n2
 
 
-def in_bed_now(was_in_bed: bool | None, log_odds: float) -> bool:
-    return log_odds > (0 if was_in_bed is None else -HYSTERESIS if was_in_bed else HYSTERESIS)
-
-
 def features(
     past: MarkovFilter, model: MarkovModel, counts: Sequence[float], minutes: int
 ) -> tuple[Floats, Floats]:
@@ -188,9 +193,7 @@ class Markov(Method[MarkovState, Sequence[float]]):
         _, final = features(self.past, self.model, counts, minutes)
         del state.waiting[:minutes]
         for log_odds in (final @ self.model.final_weights).tolist():
-            state.in_bed = in_bed_now(state.in_bed, log_odds)
-            label = BEDREST if state.in_bed else WAKE
-            start = spans.pop().start if spans and spans[-1].label == label else state.released
+            state.in_bed = in_bed_now(state.in_bed, log_odds, HYSTERESIS)
+            append_minute(spans, BEDREST if state.in_bed else WAKE, state.released)
             state.released += 1
-            spans.append(Span(label, start, state.released))
         return spans

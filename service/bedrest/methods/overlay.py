@@ -31,17 +31,23 @@ class OverlayState:
     released: int = 0
     rest_from: int | None = None
     in_non_wear: bool = False
+    non_wear_until: int = -1
 
 
 class Overlay(Method[OverlayState, MinuteCounts]):
-    __slots__ = ("choi", "classifier", "shortest_rest_min")
+    __slots__ = ("choi", "classifier", "shortest_after_non_wear_min", "shortest_rest_min")
 
     def __init__(
-        self, classifier: Method[Any, Sequence[float]], choi: Choi | None, shortest_rest_min: int
+        self,
+        classifier: Method[Any, Sequence[float]],
+        choi: Method[Any, Sequence[float]] | None,
+        shortest_rest_min: int,
+        shortest_after_non_wear_min: int = 0,
     ) -> None:
         self.classifier = classifier
         self.choi = choi
         self.shortest_rest_min = shortest_rest_min
+        self.shortest_after_non_wear_min = shortest_after_non_wear_min
         self.state = OverlayState()
 
     def parts(self) -> Mapping[str, Stateful[Any]]:
@@ -59,8 +65,10 @@ class Overlay(Method[OverlayState, MinuteCounts]):
 
     def safe_to_buffer(self, label: str) -> SafeToBuffer:
         state, choi = self.state, self.choi
+        if not isinstance(choi, Choi | None):
+            return NO_BUFFERING
         if label == NON_WEAR:
-            undisturbed = choi and choi.in_non_wear and choi.state.spike_from is None
+            undisturbed = choi and choi.is_undisturbed_non_wear
             return SafeToBuffer(sys.maxsize, 0) if undisturbed else NO_BUFFERING
         queued = {name for name, _ in state.labels + state.wear}
         if state.released < state.merged or not queued <= {label, WORN}:
@@ -81,7 +89,7 @@ class Overlay(Method[OverlayState, MinuteCounts]):
                 break
             wear_label, wear_end = wear[0]
             if wear_label == NON_WEAR:
-                state.in_non_wear = True
+                state.in_non_wear, state.non_wear_until = True, wear_end
                 self._take(spans, NON_WEAR, wear_end)
                 continue
             if state.in_non_wear:
@@ -111,7 +119,10 @@ class Overlay(Method[OverlayState, MinuteCounts]):
         elif state.rest_from is None:
             state.rest_from = state.merged
         state.merged = end
-        if state.rest_from is None or end - state.rest_from >= self.shortest_rest_min:
+        shortest = self.shortest_rest_min
+        if state.rest_from == state.non_wear_until:
+            shortest = max(shortest, self.shortest_after_non_wear_min)
+        if state.rest_from is None or end - state.rest_from >= shortest:
             spans.append(Span(label, state.released, end))
             state.released = end
 

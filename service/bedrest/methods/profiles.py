@@ -37,3 +37,8 @@ PUBLISHED: dict[tuple[Profile, Rules], TreeValues] = {
 
 def published_signal(profile: Profile) -> Signal:
     return "vm" if profile == "preschool-waist" else "axis1"
+
+
+def typical_count(profile: Profile) -> float:
+    """About the mean of an active wearer's minutes with movement, on an ActiGraph."""
+    return 1900 if profile.endswith("wrist") else 750 if profile == "preschool-waist" else 550

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Generic, NamedTuple, Protocol, Self, TypeVar
 
@@ -68,6 +68,9 @@ class Track(Protocol):
 
     @property
     def days(self) -> OpenDays[Any]: ...
+
+    def open_segment(self) -> tuple[str, float, float] | None:
+        """The label, start and settled end of the segment that is still growing."""
 
     def is_cut_by(self, settings: Settings) -> bool:
         """Whether its segments would be shaped otherwise under these settings."""
@@ -155,6 +158,11 @@ class Pipeline(Stateful[PipelineState], ABC, Generic[D]):
     @abstractmethod
     def decode(start: float, end: float, payload: bytes) -> D:
         """A run as it was stored."""
+
+    @staticmethod
+    def in_pieces(runs: Iterable[D]) -> Iterator[D]:
+        """Stored runs, cut or joined to a good size for feeding."""
+        return (piece for run in runs for piece in run.pieces())
 
     @abstractmethod
     def tracks(self) -> Mapping[str, Track]:

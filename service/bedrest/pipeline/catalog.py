@@ -1,21 +1,27 @@
 """Which methods there are, how each is built from settings, and which settings shape it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from typing import Any
 
 from bedrest.messages.settings import Overrides, Settings, settings_from
-from bedrest.methods.base import BEDREST, SLEEP
+from bedrest.methods.adaptive import Adaptive
+from bedrest.methods.adaptive_model import LOOK_AHEAD_MIN
+from bedrest.methods.base import BEDREST, SLEEP, Method
+from bedrest.methods.bedbound import Bedbound
 from bedrest.methods.choi import Choi, ChoiValues
-from bedrest.methods.live import LiveCounts
+from bedrest.methods.left_lying import LeftLying
+from bedrest.methods.live import LiveAdaptive, LiveCounts, LiveMarkov
 from bedrest.methods.markov import Markov
 from bedrest.methods.overlay import Overlay
+from bedrest.methods.profiles import typical_count
+from bedrest.methods.scale import Rescaled, Scale
 from bedrest.methods.sleep_scores import ColeKripke, Sadeh
 from bedrest.methods.tree import make_tree
 
 _ON_COUNTS = (
-    *("timezone", "max_gap_min", "min_minute_s"),
+    *("timezone", "max_gap_min", "min_minute_s", "count_scale"),
     *("non_wear", "non_wear_min", "non_wear_window_min", "non_wear_spike_min"),
     *("nap_shortest_min", "nap_longest_min"),
 )
@@ -36,7 +42,7 @@ _INACTIVITY = (
     *("non_wear", "still_range_g", "still_sd_g", "clipping_fraction"),
 )
 _NIGHTS = (
-    *("day_start", "valid_day_hours", "diary_distance_hours"),
+    *("day_start", "valid_day_hours", "diary_distance_hours", "night_start", "night_end"),
     *("hdcza_percentile", "hdcza_factor", "hdcza_lowest_deg", "hdcza_highest_deg"),
     *("hdcza_still_min", "hdcza_gap_min"),
 )
@@ -67,30 +73,63 @@ def _choi(settings: Settings) -> Choi | None:
     )
 
 
+def _scale(settings: Settings) -> Scale | None:
+    given = settings.count_scale
+    if given is None or given == 1:
+        return None
+    return Scale(None if given == "auto" else given, typical_count(settings.profile))
+
+
+def _bedbound(settings: Settings) -> Bedbound | None:
+    known = settings.count_scale
+    return Bedbound(typical_count(settings.profile) / known) if isinstance(known, float) else None
+
+
+def _on_actigraph_counts(
+    method: Method[Any, Sequence[float]], settings: Settings, shortest_rest_min: int = 0
+) -> Overlay:
+    scale = _scale(settings)
+    return Overlay(Rescaled(method, scale) if scale else method, _choi(settings), shortest_rest_min)
+
+
 def _tree(settings: Settings) -> Overlay:
     values = settings.tree_values
     shortest = values.min_bedrest_min if settings.rules == "paper" else 0
-    return Overlay(make_tree(values, settings.rules), _choi(settings), shortest)
+    return _on_actigraph_counts(make_tree(values, settings.rules), settings, shortest)
+
+
+def _adaptive(settings: Settings) -> Overlay:
+    adaptive, choi = Adaptive(settings.adaptive, _bedbound(settings)), _choi(settings)
+    # The zeros of non-wear look like rest, and it takes the method some minutes to see otherwise.
+    return Overlay(adaptive, choi and LeftLying(choi), 0, 2 * LOOK_AHEAD_MIN)
 
 
 def _markov(settings: Settings) -> Overlay:
-    return Overlay(Markov(*settings.markov), _choi(settings), 0)
+    return _on_actigraph_counts(Markov(*settings.markov), settings)
 
 
 def _sadeh(settings: Settings) -> Overlay:
-    return Overlay(Sadeh(settings.sadeh_threshold), _choi(settings), 0)
+    return _on_actigraph_counts(Sadeh(settings.sadeh_threshold), settings)
 
 
 def _cole_kripke(settings: Settings) -> Overlay:
-    return Overlay(ColeKripke(settings.cole_kripke_threshold), _choi(settings), 0)
+    return _on_actigraph_counts(ColeKripke(settings.cole_kripke_threshold), settings)
+
+
+def live_method(settings: Settings) -> str:
+    """The one whose model gives the live state of counts."""
+    return "markov" if settings.markov_model else "adaptive"
 
 
 def build_live(settings: Settings) -> LiveCounts:
-    return LiveCounts(*settings.markov, _choi(settings))
+    if live_method(settings) == "markov":
+        return LiveMarkov(*settings.markov, _scale(settings), _choi(settings))
+    return LiveAdaptive(settings.adaptive, _bedbound(settings), _choi(settings))
 
 
 COUNT_METHODS = {
     "tree": CountMethod(_tree, BEDREST, follows_signal=True),
+    "adaptive": CountMethod(_adaptive, BEDREST, follows_signal=True),
     "markov": CountMethod(_markov, BEDREST, follows_signal=True),
     "sadeh": CountMethod(_sadeh, SLEEP),
     "cole-kripke": CountMethod(_cole_kripke, SLEEP),
@@ -99,6 +138,7 @@ COUNT_METHODS = {
 # For each method: the settings that shape its segments, and those that shape only its days.
 _SHAPED_BY = {
     "tree": ((*_TREE, *_ON_COUNTS), _BEDREST_DAYS),
+    "adaptive": (("profile", "signal", "adaptive_model", *_ON_COUNTS), _BEDREST_DAYS),
     "markov": (("signal", "markov_model", "markov_scale", *_ON_COUNTS), _BEDREST_DAYS),
     "sadeh": (("sadeh_threshold", *_ON_COUNTS), _BEDREST_DAYS),
     "cole-kripke": (("cole_kripke_threshold", *_ON_COUNTS), _BEDREST_DAYS),
@@ -124,9 +164,13 @@ def methods_taking(kind: str) -> tuple[str, ...]:
 
 
 def segment_settings(method: str, settings: Settings, *, from_raw: bool) -> dict[str, Any]:
-    in_force = settings.in_force
+    in_force = (settings.for_raw if from_raw else settings).in_force
     names = (*_SHAPED_BY[method][0], *(_COUNTS_FROM_RAW if from_raw else ()))
-    return {name: in_force[name] for name in names}
+    named = {name: in_force[name] for name in names}
+    if named.get("count_scale") == "auto":
+        # It says which level the counts are brought to.
+        named["profile"] = settings.profile
+    return named
 
 
 def segments_differ(method: str, one: Settings, other: Settings, *, from_raw: bool) -> bool:
@@ -150,5 +194,5 @@ def days_differ(method: str, began_with: Overrides, now: Settings, *, from_raw: 
 
 def state_settings(kind: str, settings: Settings) -> dict[str, Any]:
     """Those behind a live state that rests on this kind of data."""
-    method = "posture" if kind == "posture" else "markov"
+    method = "posture" if kind == "posture" else live_method(settings)
     return segment_settings(method, settings, from_raw=kind == "raw")

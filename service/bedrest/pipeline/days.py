@@ -104,3 +104,7 @@ def clock_windows(day: Day, opens: str, closes: str, zone: ZoneInfo) -> Windows:
         if day.overlap(start, end):
             windows.append((max(start, day.start), min(end, day.end)))
     return tuple(windows)
+
+
+def overlap_s(windows: Windows, start: int, end: int) -> int:
+    return sum(max(min(until, end) - max(since, start), 0) for since, until in windows)

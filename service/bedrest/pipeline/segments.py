@@ -39,6 +39,13 @@ class Segmenter(Stateful[SegmenterState]):
     def open_label(self) -> str | None:
         return self.state.label
 
+    def open_segment(self, per_second: int = 1) -> tuple[str, float, float] | None:
+        """`per_second` is how many of the time line's units make a second."""
+        state = self.state
+        if state.label is None or state.end is None or state.end == state.start:
+            return None
+        return state.label, state.start / per_second, state.end / per_second
+
     def resume(self, at: int) -> list[Span]:
         """A recording begins: the time since the last one is `no_data`."""
         gap_from, self.state.end = self.state.end, at

@@ -1,30 +1,55 @@
 """What a method, or the live state, says of each minute of a wearer's recordings."""
 
+from collections.abc import Iterator, Sequence
+from typing import Any
+
 import numpy as np
 
 from bedrest.messages.settings import Settings
-from bedrest.methods.base import BEDREST
-from bedrest.methods.overlay import MinuteCounts
-from bedrest.pipeline.catalog import COUNT_METHODS, build_live
+from bedrest.methods.live import LiveCounts
+from bedrest.methods.overlay import MinuteCounts, Overlay
+from bedrest.pipeline.catalog import COUNT_METHODS, build_live, live_method
 from bedrest.research.labelled import REST_LABELS, Stretch, Wearer
-from bedrest.research.scores import Estimate, Flags
+from bedrest.research.scores import Estimate
 
 LIVE = "live"
+Labels = np.ndarray[Any, np.dtype[np.object_]]
 
 
 def estimates(wearer: Wearer, method: str) -> list[Estimate]:
-    recordings = wearer.recordings("markov" if method == LIVE else method)
-    return [(stretch, in_bed(stretch, method, wearer.settings)) for stretch in recordings]
+    recordings = wearer.recordings(live_method(wearer.settings) if method == LIVE else method)
+    return in_bed(recordings, method, wearer.settings)
 
 
-def in_bed(stretch: Stretch, method: str, settings: Settings) -> Flags:
+def in_bed(recordings: Sequence[Stretch], method: str, settings: Settings) -> list[Estimate]:
     if method in REST_LABELS:
-        return np.asarray(stretch.signal == 1)
-    counts = MinuteCounts(stretch.signal.tolist(), stretch.movement.tolist())
-    if method == LIVE:
-        return np.array([label == BEDREST for label in map(build_live(settings).step, *counts)])
-    chosen = COUNT_METHODS[method]
-    classifier, flags = chosen.build(settings), np.zeros(len(stretch.signal), bool)
-    for span in classifier.feed(counts) + classifier.finish():
-        flags[span.start : span.end] = span.label == chosen.rest_label
-    return flags
+        return [(stretch, stretch.signal == 1) for stretch in recordings]
+    rest = COUNT_METHODS[live_method(settings) if method == LIVE else method].rest_label
+    return [(stretch, found == rest) for stretch, found in labels(recordings, method, settings)]
+
+
+def labels(
+    recordings: Sequence[Stretch], method: str, settings: Settings
+) -> Iterator[tuple[Stretch, Labels]]:
+    """As in the service, each recording keeps what the one before it learned."""
+    earlier: Any = None
+    ended = 0
+    for stretch in recordings:
+        running = build_live(settings) if method == LIVE else COUNT_METHODS[method].build(settings)
+        if earlier:
+            running.inherit(earlier)
+            running.pause((stretch.start - ended) // 60)
+        yield (
+            stretch,
+            _run(running, MinuteCounts(stretch.signal.tolist(), stretch.movement.tolist())),
+        )
+        earlier, ended = running, stretch.end
+
+
+def _run(running: LiveCounts | Overlay, counts: MinuteCounts) -> Labels:
+    if isinstance(running, LiveCounts):
+        return np.array(list(map(running.step, *counts)), object)
+    found = np.empty(len(counts.signal), object)
+    for span in running.feed(counts) + running.finish():
+        found[span.start : span.end] = span.label
+    return found

@@ -1,4 +1,4 @@
-"""Fits method `markov` to wearers whose truth is known, and tries it on wearers it has not seen."""
+"""Fits a method to wearers whose truth is known, and tries it on wearers it has not seen."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, replace
@@ -9,13 +9,14 @@ from bedrest.errors import BedrestError
 from bedrest.messages.settings import Overrides, settings_from
 from bedrest.methods.arrays import Floats
 from bedrest.methods.markov_model import FINAL_FEATURES, LIVE_FEATURES, MarkovModel, Row
+from bedrest.research.adaptive_fit import Examples, examples_of, fit_adaptive
 from bedrest.research.estimates import LIVE, estimates
 from bedrest.research.hidden_states import Example, fit_hidden_states
 from bedrest.research.labelled import Wearer
 from bedrest.research.markov_weights import fit_weights
 from bedrest.research.scores import Score, score
 
-COMPARED = ("tree", "markov", LIVE)
+FITTED = ("markov", "adaptive")
 # About one night's worth, of each class.
 FEWEST_MINUTES = 360
 DIGITS = 6
@@ -23,11 +24,46 @@ DIGITS = 6
 LEAST_CHANCE = 1e-10
 
 
-def fit(wearers: Sequence[Wearer]) -> Overrides:
-    """The settings `markov_model` and `markov_scale`. Every wearer counts the same."""
-    scale = _common_scale(wearers)
-    examples = [example for wearer in wearers for example in _examples(wearer, scale)]
-    _check_support(examples)
+class Fitter:
+    """Fits a method to any of its wearers, and works out what it needs of each only once."""
+
+    def __init__(self, method: str, wearers: Sequence[Wearer]) -> None:
+        self.method, self.wearers = method, wearers
+        self._examples: dict[int, Examples] = {}
+
+    def fit(self, left_out: Sequence[Wearer] = ()) -> Overrides:
+        """The settings that hold the model."""
+        wearers = [w for w in self.wearers if not any(w is other for other in left_out)]
+        scale = _common_scale(wearers) if self.method == "markov" else 1
+        examples = [example for wearer in wearers for example in _examples(wearer, scale)]
+        _check_support(examples)
+        if self.method == "markov":
+            return _fit_markov(examples, scale)
+        for wearer in wearers:
+            if id(wearer) not in self._examples:
+                self._examples[id(wearer)] = examples_of(wearer)
+        return fit_adaptive([self._examples[id(wearer)] for wearer in wearers])
+
+    def unseen(self, left_out: Sequence[Wearer]) -> list[Wearer]:
+        """These wearers, with the settings of a fit to all the others."""
+        try:
+            fitted = self.fit(left_out)
+        except BedrestError as error:
+            raise BedrestError(f"without {left_out[0].device}: {error}") from None
+        return [replace(w, settings=settings_from(w.settings.overrides | fitted)) for w in left_out]
+
+    def leave_one_out(self) -> Iterator[dict[str, Score]]:
+        """For each wearer in turn, the scores of the tree, the method and the live state."""
+        _check_distinct(self.wearers)
+        for wearer in self.wearers:
+            (unseen,) = self.unseen([wearer])
+            yield {
+                method: score(estimates(unseen, method)) for method in ("tree", self.method, LIVE)
+            }
+
+
+def _fit_markov(examples: Sequence[Example], scale: float) -> Overrides:
+    """Every wearer counts the same."""
     start, transitions, emissions = (
         np.maximum(chances, LEAST_CHANCE) for chances in fit_hidden_states(examples)
     )
@@ -41,18 +77,6 @@ def fit(wearers: Sequence[Wearer]) -> Overrides:
     live, final = map(_rounded, fit_weights(model, examples))
     model = replace(model, live_weights=live, final_weights=final)
     return {"markov_model": asdict(model), "markov_scale": scale}
-
-
-def leave_one_out(wearers: Sequence[Wearer]) -> Iterator[dict[str, Score]]:
-    """For each wearer in turn, the scores of `COMPARED` under a fit to all the others."""
-    _check_distinct(wearers)
-    for wearer in wearers:
-        try:
-            fitted = fit([other for other in wearers if other is not wearer])
-        except BedrestError as error:
-            raise BedrestError(f"without {wearer.device}: {error}") from None
-        unseen = replace(wearer, settings=settings_from(wearer.settings.overrides | fitted))
-        yield {method: score(estimates(unseen, method)) for method in COMPARED}
 
 
 def _common_scale(wearers: Sequence[Wearer]) -> float:

@@ -41,6 +41,10 @@ class Stretch:
     truth: Floats
 
     @property
+    def end(self) -> int:
+        return self.start + 60 * len(self.signal)
+
+    @property
     def scored(self) -> np.ndarray[Any, np.dtype[np.bool_]]:
         """The minutes that have both a count and a truth."""
         return ~np.isnan(self.signal + self.truth)

@@ -67,7 +67,7 @@ class Group:
             agreed = []
             for own, recordings in self._recordings:
                 settings = settings_from(own.overrides | values._asdict())
-                agreed.append(agreement((s, in_bed(s, "tree", settings)) for s in recordings))
+                agreed.append(agreement(in_bed(recordings, "tree", settings)))
             self.tried[values] = Fit(
                 mean(each.accuracy for each in agreed),
                 median(each.sensitivity for each in agreed),

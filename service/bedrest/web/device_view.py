@@ -7,9 +7,11 @@ from datetime import date
 from functools import cached_property
 from itertools import takewhile
 
+from bedrest.engine.open_segments import open_segments
 from bedrest.engine.ports import ReadStore, Row
 from bedrest.engine.record import RECORDS, Stage
 from bedrest.messages.http import Device, LastNight, LiveState, SpanQuery
+from bedrest.messages.results import Doubt
 from bedrest.messages.settings import settings_from
 from bedrest.messages.times import DAY_S, format_time
 from bedrest.pipeline.catalog import methods_for
@@ -27,7 +29,7 @@ class DeviceView:
         if record is None or record.stage == Stage.ERASED:
             raise ProblemError(404, f"there is no device {name}")
         self.store, self.name, self.record = store, name, record
-        schedule = Schedule(record.settings or {}, record.changes)
+        schedule = self._schedule = Schedule(record.settings or {}, record.changes)
         shaping = schedule.at(self.latest or -math.inf)[0]
         self.settings = settings_from(shaping.overrides | record.watch.settings)
         self.methods = [name for kind in record.streams for name in methods_for(kind, shaping)]
@@ -55,7 +57,7 @@ class DeviceView:
         read = self.store.segments if kind == "segments" else self.store.summaries
         return takewhile(lambda row: row.start < end, read(self.name, method, start))
 
-    def described(self, *, every_setting: bool) -> Device:
+    def described(self, *, in_full: bool) -> Device:
         watch, settings = self.record.watch, self.settings
         first = min((stream.first for stream in self.record.streams.values()), default=None)
         state = None
@@ -69,13 +71,25 @@ class DeviceView:
             device=self.name,
             kinds=list(self.record.streams),
             methods=self.methods,
-            settings=settings.in_force if every_setting else brief,
+            settings=settings.in_force if in_full else brief,
             state=state,
             alert=watch.alert,
             first_datum=self._time(first if self.latest else None),
             last_datum=self._time(self.latest),
             last_night=self._last_night(),
+            doubts=self._latest_doubts(),
+            open_segments=list(open_segments(self.store, self.name, self.record, self._schedule))
+            if in_full
+            else None,
         )
+
+    def _latest_doubts(self) -> list[Doubt]:
+        """Of the latest valid day within two of the latest datum, or else of the latest day."""
+        since = (self.latest or math.inf) - 2 * DAY_S
+        rows = self.store.summaries(self.name, self.method(None), since)
+        days = [json.loads(row.payload) for row in rows]
+        latest = [day for day in days if day["valid"]][-1:] or days[-1:]
+        return [doubt for day in latest for doubt in day.get("doubts", ())]
 
     def _time(self, time: float | None) -> str | None:
         return None if time is None else format_time(time, self.settings.zone)

@@ -144,14 +144,14 @@ class Api:
             )
             shown = [DeviceView(store, *row) for row in rows[: query.limit]]
             return http.Page(
-                items=[view.described(every_setting=False) for view in shown],
+                items=[view.described(in_full=False) for view in shown],
                 next=_next(request, shown[-1].name) if len(rows) > query.limit else None,
             )
 
         return await self._backend.read(page)
 
     async def device(self, request: web.Request, _: http.Query) -> http.Device:
-        return await self._view(request, lambda view: view.described(every_setting=True))
+        return await self._view(request, lambda view: view.described(in_full=True))
 
     async def erase(self, request: web.Request, _: http.Query) -> web.Response:
         name = request.match_info["id"]

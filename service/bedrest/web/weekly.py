@@ -31,6 +31,7 @@ def weekly(device: str, method: str, summaries: list[Summary]) -> Weekly:
         days=len(summaries),
         valid_days=sum(day["valid"] for day in summaries),
         valid_nights=sum(nights),
+        doubted_days=sum(day["valid"] and bool(day.get("doubts")) for day in summaries),
         valid_recording=nights[0] >= FEWEST_WEEKDAY_NIGHTS and nights[1] >= FEWEST_WEEKEND_NIGHTS,
         weekday=_rounded(weekdays),
         weekend=_rounded(weekends),

@@ -6,6 +6,7 @@ from playwright.async_api import expect
 from pydantic import SecretStr
 
 from bedrest.node import run_service
+from tests.support.counts import ordinary_days
 from tests.support.nights import END, packets, send_nights
 from tests.support.service import connected_client
 
@@ -56,8 +57,8 @@ async def test_the_fleet_fills_without_a_reload_and_filters_searches_and_pages(
     await expect(rows).to_have_text([re.compile("abed.*In bed.*Long in bed")])
 
     await page.get_by_role("link", name="abed").press("Enter")
-    await expect(page.locator(".span.provisional.estimate").first).to_be_visible()
-    await expect(page.locator('.span[data-label="bedrest"]')).to_have_count(0)
+    await page.locator('.span[data-label="bedrest"]').last.hover()
+    await expect(page.locator(".readout")).to_contain_text("Bedrest (still going on)")
     await page.get_by_role("link", name="Fleet").click()
     await expect(rows).to_have_count(1)
 
@@ -155,3 +156,15 @@ async def test_a_stopped_service_shows_as_disconnected_until_it_is_back(page, em
         await expect(page.get_by_role("link", name="abed")).to_be_visible()
         await expect(page.locator("#status")).to_have_text("Live")
         await expect(page.locator("#banner")).to_be_empty()
+
+
+async def test_a_doubt_is_shown_in_the_fleet_and_with_its_remedy_beside_the_day(
+    embedded_service, client, page
+):
+    counts = [count / 6 for count in ordinary_days(3)]
+    await client.send("watch", "counts", until_now(counts))
+    await open_live(page, embedded_service.http_url)
+    await expect(page.locator(".fleet tbody tr")).to_contain_text("In doubt: scale of counts")
+    await page.get_by_role("link", name="watch").click()
+    await expect(page.locator(".daily .doubt").last).to_be_visible()
+    await expect(page.locator(".notes")).to_contain_text('set count_scale to "auto"')

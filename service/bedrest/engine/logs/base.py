@@ -10,11 +10,11 @@ from abc import ABC, abstractmethod
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator
 from datetime import date
-from itertools import takewhile
 from typing import Any, ClassVar, Generic, NamedTuple
 
 from bedrest.engine.horizon import THE_BEGINNING
-from bedrest.engine.logs.snapshots import decode_snapshot, encode_snapshot
+from bedrest.engine.logs.replay import feed_stored, restore, stored_runs
+from bedrest.engine.logs.snapshots import encode_snapshot
 from bedrest.engine.ports import LogStore, Row
 from bedrest.engine.record import LogRecord
 from bedrest.errors import RejectedError
@@ -22,7 +22,6 @@ from bedrest.pipeline.base import D, Diary, Pipeline, no_diary
 from bedrest.pipeline.schedule import Schedule
 from bedrest.pipeline.segments import Finalized
 
-ENDS = "end"
 # In the data's own time. The first bounds what loading a device has to replay. Only the newest
 # snapshot within each of the second is kept, for revisions.
 SNAPSHOT_EVERY_S = 3 * 3600
@@ -170,19 +169,11 @@ class InputLog(ABC, Generic[D]):
         self.store.drop_snapshots(self.device, self.kind, -math.inf)
 
     def stored(self, start: float, end: float = math.inf) -> Iterator[D]:
-        rows = self.store.inputs(self.device, self.kind, start)
-        decode = self.pipeline_type.decode
-        return (decode(*row) for row in takewhile(lambda row: row.start < end, rows))
+        return stored_runs(self.pipeline, self.store, self.kind, start, end)
 
     def _held_back(self) -> list[D]:
         """What has been received but has not reached the log yet."""
         return []
-
-    def _logged_since(self, since: float) -> Iterator[D]:
-        for run in self.stored(since):
-            # The store may have joined rows across the time of the snapshot.
-            if rest := run.split(since)[1]:
-                yield from rest.pieces()
 
     def _new_pipeline(self) -> Pipeline[D]:
         return self.pipeline_type(self.device, self._diary(), live=self.live)
@@ -232,34 +223,18 @@ class InputLog(ABC, Generic[D]):
 
     def _restore(self) -> None:
         self.pipeline = self._new_pipeline()
-        if snapshot := self.store.snapshot(self.device, self.kind):
-            self.pipeline.restore(decode_snapshot(snapshot))
+        restore(self.pipeline, self.store, self.kind)
         self._plan_snapshot(max(self.pipeline.frontier, self.record.first))
 
     def _feed_stored(self, out: list[Finalized], time_is_up: TimeIsUp | None) -> bool:
         """Returns whether it reached the end. Without `time_is_up` it writes nothing."""
-        pipeline, since = self.pipeline, self.pipeline.frontier
-        ends = (row.end for row in self.store.inputs(self.device, ENDS, since - 1))
-        ends = (at for at in ends if at >= since)
-        next_end = next(ends, math.inf)
-        for run in self._logged_since(since):
-            rest: D | None = run
-            while rest is not None:
-                part, rest = rest.split(next_end)
-                if part is not None:
-                    pipeline.feed(part, self.schedule, out)
-                # An end within a posture event, which is never cut, must be in the snapshot too.
-                while next_end <= rest.start if rest else next_end < run.end:
-                    pipeline.end(next_end, out)
-                    next_end = next(ends, math.inf)
-            stops = time_is_up is not None and run.end < self.latest and time_is_up()
-            if stops or (time_is_up and run.end >= self.snapshot_due):
+        pipeline = self.pipeline
+        for _ in feed_stored(pipeline, self.store, self.kind, self.schedule, out):
+            stops = time_is_up is not None and pipeline.frontier < self.latest and time_is_up()
+            if stops or (time_is_up and pipeline.frontier >= self.snapshot_due):
                 self._snapshot()
             if stops:
                 return False
-        while next_end < math.inf:
-            pipeline.end(next_end, out)
-            next_end = next(ends, math.inf)
         if self.record.missing_until is not None:
             pipeline.advance(self.record.missing_until, out)
         return True

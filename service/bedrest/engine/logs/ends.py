@@ -5,7 +5,8 @@ from collections.abc import Iterable
 from typing import Any
 
 from bedrest.engine.horizon import Horizon
-from bedrest.engine.logs.base import ENDS, InputLog
+from bedrest.engine.logs.base import InputLog
+from bedrest.engine.logs.replay import ENDS
 from bedrest.engine.ports import InputReader, LogStore, Row
 from bedrest.errors import RejectedError
 from bedrest.pipeline.segments import Finalized

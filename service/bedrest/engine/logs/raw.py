@@ -1,11 +1,11 @@
 """The log of a device's raw data: reduces its packets, and keeps only what a restart needs."""
 
 import math
-from collections.abc import Iterator
 
-from bedrest.engine.logs.base import ENDS, InputLog, Received, Replayed, TimeIsUp
+from bedrest.engine.logs.base import InputLog, Received, Replayed, TimeIsUp
 from bedrest.engine.logs.diary import StoredDiary
 from bedrest.engine.logs.late_packets import LATE_PACKETS, NEAR_S, LatePackets
+from bedrest.engine.logs.replay import ENDS
 from bedrest.engine.logs.snapshots import decode_snapshot, encode_snapshot
 from bedrest.engine.ports import LogStore, Row
 from bedrest.engine.record import LogRecord
@@ -119,17 +119,6 @@ class RawLog(InputLog[EpochRun]):
 
     def _held_back(self) -> list[EpochRun]:
         return self.reducer.tail(self)
-
-    def _logged_since(self, since: float) -> Iterator[EpochRun]:
-        # An hour costs little more to feed than a minute.
-        joined: list[EpochRun] = []
-        for run in super()._logged_since(since):
-            if joined and (run.start != joined[-1].end or run.end - joined[0].start > 3600):
-                yield EpochRun.join(joined)
-                joined = []
-            joined.append(run)
-        if joined:
-            yield EpochRun.join(joined)
 
     def _add_tail(self, out: list[Finalized]) -> None:
         record = self.record

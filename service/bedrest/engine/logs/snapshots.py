@@ -7,9 +7,10 @@ from typing import Any
 from pydantic_core import to_json
 
 from bedrest.errors import BedrestError
-from bedrest.methods.base import Snapshot, Stateful
+from bedrest.methods.base import BEDREST, Snapshot, Stateful
+from bedrest.methods.history import AT_REST, UP, first_row
 
-SNAPSHOT_VERSION = 1
+SNAPSHOT_VERSION = 2
 # A small window and table spare zlib most of its set-up, which would cost more than the work.
 _WINDOW_BITS, _MEMORY_LEVEL = 10, 3
 
@@ -24,4 +25,20 @@ def decode_snapshot(payload: bytes) -> Snapshot:
     saved: Snapshot = json.loads(zlib.decompress(payload))
     if saved["version"] > SNAPSHOT_VERSION:
         raise BedrestError(f"snapshot version {saved['version']} is from a newer bedrest")
+    if saved["version"] == 1:
+        _give_the_live_state_a_history(saved)
     return saved
+
+
+def _give_the_live_state_a_history(saved: Snapshot) -> None:
+    """Version 1 took the live state from `markov`. All that carries over is its label."""
+    if live := saved.get("counts", {}).get("live"):
+        method = live["method"]
+        row = first_row(AT_REST if method["label"] == BEDREST else UP)
+        history = {"habit": {}, "row": row}
+        method |= {
+            "level": {},
+            "history": history,
+            "lead_up": {},
+            "bedbound": {"minutes_since_up": 0},
+        }

@@ -14,7 +14,7 @@ from bedrest.messages.topics import DISCOVERY_PREFIX, STATUS, UNPREFIXED
 from bedrest.methods.base import BEDREST, NO_DATA, WAKE
 
 # Those that give a time in bed, the preferred one first.
-METHODS = ("tree", "markov", "inactivity")
+METHODS = ("tree", "adaptive", "markov", "inactivity")
 LOOK_BACK_S = 3 * 86400
 
 # Home Assistant reads `None` as unknown. A cleared topic has no `value_json`.
@@ -87,7 +87,9 @@ def _barely_begun(day: dict[str, Any]) -> bool:
 
 
 def _night_of(day: dict[str, Any]) -> LastNight:
-    night = LastNight(device=day["device"], method=day["method"], date=day["date"])
+    night = LastNight(
+        device=day["device"], method=day["method"], date=day["date"], doubts=day.get("doubts", [])
+    )
     if _has_valid_night(day) and (found := measures(day)):
         night.start, night.end, night.minutes = found[0].start, found[0].end, found[0].seconds // 60
     return night

@@ -8,7 +8,7 @@ from itertools import chain
 from bedrest.files.binary.device import clock_offset, from_ticks
 from bedrest.files.epochs import EpochRow, gather
 from bedrest.files.header_facts import wear_site
-from bedrest.files.recording import Reading, ReadOptions, Report
+from bedrest.files.recording import ACTIGRAPH_COUNTS, Reading, ReadOptions, Report
 from bedrest.files.text_source import TextSource
 from bedrest.messages.inputs import LARGEST_COUNT
 from bedrest.messages.times import EARLIEST, LATEST
@@ -47,7 +47,9 @@ def read_agd(source: TextSource, options: ReadOptions, report: Report) -> Readin
     offset = clock_offset(first.time, options.zone)
     timed = (row._replace(time=row.time - offset) for row in chain([first], rows))
     messages = gather(timed, axes, int(epoch), report)
-    return Reading("ActiLife .agd", messages, wear_site=wear_site(settings.get("limb") or ""))
+    return Reading(
+        "ActiLife .agd", messages, ACTIGRAPH_COUNTS, wear_site=wear_site(settings.get("limb") or "")
+    )
 
 
 def _rows(

@@ -13,7 +13,7 @@ from bedrest.files.header_facts import wear_site
 from bedrest.files.headings import bare, find_column
 from bedrest.files.numbers import MISSING
 from bedrest.files.raw_csv import read_raw_csv
-from bedrest.files.recording import Reading, ReadOptions, Report
+from bedrest.files.recording import ACTIGRAPH_COUNTS, Reading, ReadOptions, Report
 from bedrest.files.table import Table
 from bedrest.files.text_source import DamagedFileError, TextSource
 from bedrest.files.time_columns import find_time_columns, is_time_heading, kind_of
@@ -193,7 +193,9 @@ def _count(table: Table) -> int:
 
 def _read(table: Table, options: ReadOptions, report: Report) -> Reading:
     if find_column(table.headings, "axis1") is not None:
-        return Reading("ActiLife epoch CSV", read_counts_csv(table, options, report))
+        return Reading(
+            "ActiLife epoch CSV", read_counts_csv(table, options, report), ACTIGRAPH_COUNTS
+        )
     messages = read_raw_csv(table, options, report)
     # While the device sleeps, rows are zeros, or absent where they have times.
     idle_sleep = table.start is None or _has_zero_rows(table)
@@ -222,4 +224,4 @@ def _read_dat(table: Table, header: Header, options: ReadOptions, report: Report
     line_s = epoch_s * per_line / modes.epoch_size(mode, per_line)
     start = header.start(options.date_order, lambda: line_s * (_count(table) - 1), report)
     messages = read_untimed(epochs, modes.axes_of(mode), start, epoch_s, options, report)
-    return Reading("ActiLife .dat", messages, wear_site=wear_site(header.limb))
+    return Reading("ActiLife .dat", messages, ACTIGRAPH_COUNTS, wear_site=wear_site(header.limb))

@@ -8,10 +8,9 @@ from dataclasses import replace
 from bedrest.files.columns import Columns, split
 from bedrest.files.counts_csv import read_counts_csv
 from bedrest.files.header_facts import check_offset
-from bedrest.files.recording import Reading, ReadOptions, Report
+from bedrest.files.recording import OTHER_COUNTS, Reading, ReadOptions, Report
 from bedrest.files.table import Table
 from bedrest.files.text_source import DamagedFileError, TextSource
-from bedrest.files.vendor_text.awd import NOT_ACTIGRAPH
 from bedrest.files.vendor_text.cells import Line, time_kind, trimmed, words
 
 _ACTIVITY = re.compile(r"a[ckt]?tivi|aktyw|актив|活動|活动|활동", re.IGNORECASE)
@@ -60,9 +59,8 @@ def read_actiware(
         for at, heading in enumerate(last.headings)
     ]
     messages = read_counts_csv(replace(last, headings=headings), options, report)
-    report.warn(NOT_ACTIGRAPH)
     stated = next((match[1] for match in map(_OFFSET.fullmatch, texts) if match), None)
-    return Reading("Actiware CSV", check_offset(messages, stated, options, report))
+    return Reading("Actiware CSV", check_offset(messages, stated, options, report), OTHER_COUNTS)
 
 
 def _tables(source: TextSource) -> Iterator[Table]:

@@ -5,15 +5,11 @@ from collections.abc import Iterator
 from datetime import datetime, time
 
 from bedrest.files.dates import find_order, read_clock, read_date
-from bedrest.files.recording import Reading, ReadOptions, Report
+from bedrest.files.recording import OTHER_COUNTS, Reading, ReadOptions, Report
 from bedrest.files.text_source import TextSource
 from bedrest.files.vendor_text.cells import Line, words
 from bedrest.files.vendor_text.untimed import Epoch, read_untimed
 
-NOT_ACTIGRAPH = (
-    "holds Actiwatch counts, but the published thresholds are for ActiGraph counts; "
-    "check the results before relying on them"
-)
 QUARTER_MINUTE_S = 15
 # Epochs under a quarter of a minute have codes of their own.
 SHORT_EPOCHS_S = {"81": 2, "c1": 5, "c2": 10}
@@ -47,9 +43,10 @@ def read_awd(
     epoch_s = SHORT_EPOCHS_S.get(code) or int(code) * QUARTER_MINUTE_S
     spacing = lines[1][0] - lines[0][0]
     epochs = _epochs(source, lines[0][0] + LINES_FROM_DATE_TO_COUNTS * spacing)
-    report.warn(NOT_ACTIGRAPH)
     return Reading(
-        "Actiwatch AWD", read_untimed(epochs, ["axis1"], start, epoch_s, options, report)
+        "Actiwatch AWD",
+        read_untimed(epochs, ["axis1"], start, epoch_s, options, report),
+        OTHER_COUNTS,
     )
 
 

@@ -1,10 +1,19 @@
 """Tallies the days of a method on counts, and tells when each can no longer change."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from bedrest.messages.settings import Overrides, Settings, settings_from
 from bedrest.methods.base import NON_WEAR, WAKE, Span
-from bedrest.pipeline.days import Day, OpenDays, Windows, clock_windows, day_holding, shared
+from bedrest.pipeline.counts.seen import Seen
+from bedrest.pipeline.days import (
+    Day,
+    OpenDays,
+    Windows,
+    clock_windows,
+    day_holding,
+    overlap_s,
+    shared,
+)
 from bedrest.pipeline.segments import is_nap
 
 # Someone may stay in bed for days; their summary waits this long at most.
@@ -18,6 +27,7 @@ class Chain:
     start: int
     end: int
     seconds: int
+    beside_non_wear: bool = False
 
 
 @dataclass(slots=True)
@@ -37,6 +47,7 @@ class DayTally:
     main: Chain | None = None
     warnings: tuple[str, ...] = ()
     overdue: bool = False
+    seen: Seen = field(default_factory=Seen)
 
     def warn(self, warning: str) -> None:
         self.warnings = tuple(sorted({*self.warnings, warning}))
@@ -54,6 +65,7 @@ class DaysState:
     rest_before_s: int = 0
     # The start and end of a brief wake, until the rest after it shows whether it is an awakening.
     brief_wake: tuple[int, int] | None = None
+    non_wear_until: int | None = None
 
 
 class BedrestDays(OpenDays[DaysState]):
@@ -85,7 +97,9 @@ class BedrestDays(OpenDays[DaysState]):
             zone = settings.zone
             day = state.newest = day_holding(moment, settings.day_start, zone, state.newest)
             nights = clock_windows(day, settings.night_start, settings.night_end, zone)
-            state.tallies += (DayTally(day, settings.overrides, nights),)
+            state.tallies += (
+                DayTally(day, settings.overrides, nights, seen=Seen(from_the_start=True)),
+            )
         return state.tallies[-1]
 
     def next_stop(self) -> int:
@@ -103,7 +117,11 @@ class BedrestDays(OpenDays[DaysState]):
         state.growing = state.growing or (span.label, span.start)
         for tally in state.tallies:
             _add_minutes(tally, span)
-        if span.label not in (WAKE, NON_WEAR):
+        if span.label == NON_WEAR:
+            state.non_wear_until = span.end
+            if state.chain and _are_close(state.chain.end, span.start, settings):
+                state.chain.beside_non_wear = True
+        elif span.label != WAKE:
             self._add_rest(span, span.end - state.growing[1], settings)
 
     def close(self, segment: Span, settings: Settings) -> None:
@@ -135,7 +153,7 @@ class BedrestDays(OpenDays[DaysState]):
         state = self.state
         if not state.tallies or state.settled is None or state.settled < state.tallies[0].day.end:
             return []
-        if state.chain and state.settled - state.chain.end >= max(settings.chain_gap_min * 60, 1):
+        if state.chain and not _are_close(state.chain.end, state.settled, settings):
             self._retire_chain()
         undecided = self._undecided(settings)
         finished = [
@@ -183,9 +201,11 @@ class BedrestDays(OpenDays[DaysState]):
 
     def _add_rest(self, span: Span, segment_s: int, settings: Settings) -> None:
         state = self.state
-        if state.chain and span.start - state.chain.end >= max(settings.chain_gap_min * 60, 1):
+        if state.chain and not _are_close(state.chain.end, span.start, settings):
             self._retire_chain()
         chain = state.chain = state.chain or Chain(span.start, span.start, 0)
+        if state.non_wear_until and _are_close(state.non_wear_until, span.start, settings):
+            chain.beside_non_wear = True
         chain.end = span.end
         chain.seconds += span.end - span.start
         if (
@@ -207,6 +227,10 @@ class BedrestDays(OpenDays[DaysState]):
         return next((t for t in self.state.tallies if t.day.start <= moment < t.day.end), None)
 
 
+def _are_close(end: int, start: int, settings: Settings) -> bool:
+    return start - end < max(settings.chain_gap_min * 60, 1)
+
+
 def _add_minutes(tally: DayTally, span: Span) -> None:
     seconds = tally.day.overlap(span.start, span.end)
     if span.label == NON_WEAR:
@@ -216,6 +240,4 @@ def _add_minutes(tally: DayTally, span: Span) -> None:
         tally.wake_s += seconds
     else:
         tally.rest_s += seconds
-    for start, end in tally.nights:
-        if span.start < end and start < span.end:
-            tally.night_worn_s += min(end, span.end) - max(start, span.start)
+    tally.night_worn_s += overlap_s(tally.nights, span.start, span.end)

@@ -8,7 +8,7 @@ from bedrest.messages.settings import Settings
 from bedrest.methods.base import NO_DATA, Stateful
 from bedrest.methods.live import LiveCounts
 from bedrest.pipeline.base import Estimate
-from bedrest.pipeline.catalog import build_live, segments_differ
+from bedrest.pipeline.catalog import build_live, state_settings
 from bedrest.pipeline.counts.minutes import Minutes
 
 
@@ -20,25 +20,24 @@ class LiveTrackState:
 
 
 class LiveTrack(Stateful[LiveTrackState]):
-    __slots__ = ("method", "settings")
+    __slots__ = ("from_raw", "method", "settings")
 
-    settings: Settings
-
-    def __init__(self) -> None:
-        self.state = LiveTrackState()
+    def __init__(self, settings: Settings, *, from_raw: bool) -> None:
+        self.from_raw, self.state = from_raw, LiveTrackState()
+        self.settings = settings.for_raw if from_raw else settings
+        self.method = build_live(self.settings)
 
     def parts(self) -> Mapping[str, LiveCounts]:
         return {"method": self.method}
 
     def configure(self, settings: Settings) -> None:
         """The estimate begins afresh if these settings shape it otherwise."""
-        recording = self.state.origin is not None
-        goes_on = recording and not segments_differ(
-            "markov", self.settings, settings, from_raw=False
-        )
+        settings = settings.for_raw if self.from_raw else settings
+        if settings is self.settings:
+            return
+        if state_settings("counts", settings) != state_settings("counts", self.settings):
+            self._begin_afresh(settings)
         self.settings = settings
-        if not goes_on:
-            self._begin_afresh()
 
     def feed(self, minutes: Minutes) -> None:
         for index, axis1 in enumerate(minutes.axis1):
@@ -65,7 +64,7 @@ class LiveTrack(Stateful[LiveTrackState]):
 
     def end_recording(self) -> None:
         if self.state.origin is not None:
-            self._begin_afresh()
+            self._begin_afresh(self.settings)
 
     def estimate(self) -> Estimate | None:
         state, live = self.state, self.method.state
@@ -77,14 +76,18 @@ class LiveTrack(Stateful[LiveTrackState]):
             live.label, state.origin + 60 * live.since, state.end, self.method.confidence
         )
 
-    def _begin_afresh(self) -> None:
-        self.method, self.state.origin = build_live(self.settings), None
+    def _begin_afresh(self, settings: Settings) -> None:
+        earlier, self.method, self.state.origin = self.method, build_live(settings), None
+        if settings.classifies_vm == self.settings.classifies_vm:
+            self.method.inherit(earlier)
 
     def _reach(self, start: int) -> None:
         state = self.state
         self.advance(start)
         if state.origin is None or state.end is None:
             state.origin = start
+            if state.end is not None:
+                self.method.pause((start - state.end) // 60)
             return
         for _ in range(state.end, start, 60):
             self.method.step(math.nan, math.nan)

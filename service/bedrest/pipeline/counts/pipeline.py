@@ -23,9 +23,9 @@ class CountTracks(Stateful[MinuteSummer]):
 
     __slots__ = ("live", "tracks")
 
-    def __init__(self, *, live: bool) -> None:
+    def __init__(self) -> None:
         self.state = MinuteSummer()
-        self.live = LiveTrack() if live else None
+        self.live: LiveTrack | None = None
         self.tracks: tuple[CountTrack, ...] = ()
 
     def by_method(self) -> dict[str, CountTrack]:
@@ -35,11 +35,13 @@ class CountTracks(Stateful[MinuteSummer]):
         return {**self.by_method(), **({"live": self.live} if self.live else {})}
 
     def configure(
-        self, device: str, settings: Settings, methods: Iterable[str], *, from_raw: bool
+        self, device: str, settings: Settings, methods: Iterable[str], *, from_raw: bool, live: bool
     ) -> None:
         running = self.by_method()
         if self.live:
             self.live.configure(settings)
+        elif live:
+            self.live = LiveTrack(settings, from_raw=from_raw)
         for track in self.tracks:
             track.configure(settings)
         self.tracks = tuple(
@@ -83,7 +85,7 @@ class PipelineOnCounts(Pipeline[D]):
         return self.counts.live.estimate() if self.counts.live else None
 
     def _prepare(self) -> None:
-        self.counts = CountTracks(live=self.live)
+        self.counts = CountTracks()
 
     def _advance(self, time: float, out: list[Finalized]) -> None:
         self.counts.advance(time, self.settings, out)
@@ -129,7 +131,7 @@ class CountPipeline(PipelineOnCounts[CountRun]):
 
     def _configure(self, settings: Settings) -> None:
         self.counts.configure(
-            self.device, settings, methods_for("counts", settings), from_raw=False
+            self.device, settings, methods_for("counts", settings), from_raw=False, live=self.live
         )
 
     def _feed(self, data: CountRun, out: list[Finalized]) -> None:

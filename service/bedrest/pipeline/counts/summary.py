@@ -1,15 +1,19 @@
 """Writes a day's tally as a summary message."""
 
-from bedrest.messages.results import BedrestSummary, Episodes, MainBedrest
-from bedrest.messages.settings import settings_from
+from bedrest.messages.results import BedrestSummary, Doubt, Episodes, MainBedrest
+from bedrest.messages.settings import Settings, settings_from
 from bedrest.messages.times import format_time
 from bedrest.methods.base import NO_DATA, NON_WEAR, WAKE
 from bedrest.pipeline.catalog import COUNT_METHODS
 from bedrest.pipeline.counts.days import Chain, DayTally
+from bedrest.pipeline.days import overlap_s
+from bedrest.pipeline.doubts import MAX_MISSING_SHARE, raised, sentences
 from bedrest.pipeline.segments import Finalized
 from bedrest.pipeline.summaries import day_fields, minutes_by_label
 
 APPROXIMATE = "The counts are approximate: the sampling rate had to be interpolated to 30 Hz."
+# Less rest than this is no night, so the night may have been at any hour that has a gap.
+SHORTEST_NIGHT_S = 3 * 3600
 
 
 def finalized_day(
@@ -32,6 +36,7 @@ def finalized_day(
             end=None if main_goes_on else format_time(main.end, settings.zone),
             minutes=main.seconds // 60,
         )
+    doubts = _doubts(method, tally, main, settings, from_raw=from_raw, valid=valid)
     summary = BedrestSummary(
         **day_fields(device, method, day, settings, from_raw=from_raw),
         minutes=minutes_by_label(seconds, day, NO_DATA),
@@ -42,6 +47,43 @@ def finalized_day(
         valid_night=tally.night_worn_s >= settings.valid_night_hours * 3600,
         invalid_reasons=[] if valid else ["too_little_wear"],
         approximate=APPROXIMATE in tally.warnings,
-        warnings=list(tally.warnings),
+        doubts=doubts,
+        warnings=[*sentences(doubts), *tally.warnings],
     )
     return Finalized(summary, day.start, day.end)
+
+
+def _doubts(
+    method: str,
+    tally: DayTally,
+    main: Chain | None,
+    settings: Settings,
+    *,
+    from_raw: bool,
+    valid: bool,
+) -> list[Doubt]:
+    seen, non_wear_min = tally.seen, tally.non_wear_s / 60
+    unconfirmed = settings.count_scale is None and not from_raw
+    # That method minds the scale only for a wearer who may never get up.
+    minds_scale = method != "adaptive" or not seen.looks_active(non_wear_min)
+    return raised(
+        {
+            "count_scale": unconfirmed and minds_scale and seen.is_unlike_actigraph(),
+            "coarse_counts": not from_raw and seen.is_coarse(non_wear_min),
+            "still_night": main and main.beside_non_wear,
+            "sparse_data": _is_sparse(tally, main, valid=valid),
+        }
+    )
+
+
+def _is_sparse(tally: DayTally, main: Chain | None, *, valid: bool) -> bool:
+    seen, day = tally.seen, tally.day
+    if not seen.from_the_start:
+        return False
+    allowed_s = MAX_MISSING_SHARE * overlap_s(tally.nights, day.start, day.end)
+    # A day that a recording only begins or ends in is not valid, which says enough.
+    span = (day.start, day.end) if valid else (seen.start, seen.end)
+    if overlap_s(tally.nights, *span) - 60 * seen.at_night > allowed_s:
+        return True
+    found_no_night = main is None or main.seconds < SHORTEST_NIGHT_S
+    return valid and found_no_night and seen.end - seen.start - 60 * seen.present > allowed_s

@@ -10,7 +10,8 @@ from typing import Any
 
 from bedrest.messages.settings import Settings
 from bedrest.methods.base import NO_BUFFERING, WAKE, Snapshot, Span, Stateful
-from bedrest.methods.overlay import MinuteCounts
+from bedrest.methods.overlay import MinuteCounts, Overlay
+from bedrest.methods.profiles import typical_count
 from bedrest.pipeline.catalog import COUNT_METHODS, days_differ, segments_differ
 from bedrest.pipeline.counts.days import BedrestDays, DayTally
 from bedrest.pipeline.counts.minutes import Minutes, filled
@@ -66,16 +67,18 @@ class CountTrack(Stateful[TrackState]):
         self.room, self.ceiling = NO_BUFFERING
         self.segmenter = Segmenter()
         self.days = BedrestDays()
-        self.configure(settings)
+        self.settings, self.method = settings, self._build(settings)
 
     def parts(self) -> Mapping[str, Stateful[Any]]:
         return {"method": self.method, "segmenter": self.segmenter, "days": self.days}
 
     def configure(self, settings: Settings) -> None:
         """An open recording goes on, so they must be settings that do not cut it."""
-        self.settings = settings
         if self.state.origin is None:
-            self.method = COUNT_METHODS[self.name].build(settings)
+            earlier, self.method = self.method, self._build(settings)
+            if settings.classifies_vm == self.settings.classifies_vm:
+                self.method.inherit(earlier)
+        self.settings = settings
 
     def snapshot(self) -> Snapshot:
         self._release()
@@ -132,11 +135,17 @@ class CountTrack(Stateful[TrackState]):
         self._tell_finished_days(out)
         out.extend(self._day(tally) for tally in self.days.state.tallies)
 
+    def open_segment(self) -> tuple[str, float, float] | None:
+        return self.segmenter.open_segment()
+
     def is_cut_by(self, settings: Settings) -> bool:
         return segments_differ(self.name, self.settings, settings, from_raw=self.from_raw)
 
     def empty_day(self, day: Day) -> Finalized:
         return self._day(DayTally(day, self.settings.overrides, ()))
+
+    def _build(self, settings: Settings) -> Overlay:
+        return COUNT_METHODS[self.name].build(settings.for_raw if self.from_raw else settings)
 
     def _release(self) -> None:
         self.room = 0
@@ -158,6 +167,8 @@ class CountTrack(Stateful[TrackState]):
             return
         self.advance(start, out)
         if state.origin is None:
+            if state.end:
+                self.method.pause((start - state.end) // 60)
             state.origin = state.end = start
             out.extend(self._segment(gap) for gap in self.segmenter.resume(start))
         else:
@@ -175,6 +186,9 @@ class CountTrack(Stateful[TrackState]):
             last = min(first + room, len(signal))
             if days_differ(self.name, tally.settings, self.settings, from_raw=self.from_raw):
                 tally.warn(SETTINGS_CHANGED)
+            tally.seen.add(
+                state.end, signal[first:last], typical_count(self.settings.profile), tally.nights
+            )
             if vm is not None and math.isnan(sum(vm[first:last])):
                 tally.warn(ONE_AXIS)
             if state.approximate_from is not None:

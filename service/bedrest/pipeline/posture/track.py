@@ -99,6 +99,9 @@ class PostureTrack(Stateful[PostureTrackState]):
         settled = open_segment.end == end
         return Estimate(label, since / 1000, end / 1000, 1.0 if settled else UNSETTLED)
 
+    def open_segment(self) -> tuple[str, float, float] | None:
+        return self.segmenter.open_segment(per_second=1000)
+
     def is_cut_by(self, settings: Settings) -> bool:
         return segments_differ(METHOD, self.settings, settings, from_raw=False)
 

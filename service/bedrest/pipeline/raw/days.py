@@ -16,6 +16,8 @@ from bedrest.pipeline.raw.run import EpochRun
 
 BLOCK_S = BLOCK_EPOCHS * EPOCH_S
 ENMO_UNITS_PER_G = 10_000
+# Over an epoch, even a swinging arm keeps more of gravity's 1 g than this.
+WEIGHTLESS_G = 0.3
 
 
 @dataclass(slots=True, eq=False)
@@ -30,6 +32,7 @@ class NightTally:
     calibration: tuple[float, float] | None = None
     settings_changed: bool = False
     awaits_afternoon: bool = False
+    weightless_epochs: int = 0
 
     @classmethod
     def begin(cls, day: Day, settings: Settings) -> "NightTally":
@@ -75,6 +78,7 @@ class NightDays(OpenDays[NightsState]):
         blocks = np.arange(run.start, run.end, EPOCH_S) // BLOCK_S - tally.day.start // BLOCK_S
         np.add.at(tally.enmo[0], blocks, np.rint(records["enmo"] * ENMO_UNITS_PER_G).astype(int))
         np.add.at(tally.enmo[1], blocks, 1)
+        tally.weightless_epochs += int((np.square(records["mean"]).sum(1) < WEIGHTLESS_G**2).sum())
         before_g, after_g = records["calibration"][-1].tolist()
         tally.calibration = None if np.isnan(before_g) else (round(before_g, 5), round(after_g, 5))
 

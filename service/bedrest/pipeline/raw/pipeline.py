@@ -1,12 +1,12 @@
 """5-second epochs in; the results of `inactivity` and of the methods on counts out."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from bedrest.messages.settings import Settings
 from bedrest.methods.base import Stateful
 from bedrest.methods.epochs import APPROXIMATE
-from bedrest.pipeline.base import Track
+from bedrest.pipeline.base import Pipeline, Track
 from bedrest.pipeline.catalog import methods_for
 from bedrest.pipeline.counts.pipeline import PipelineOnCounts
 from bedrest.pipeline.counts.track import CountTrack
@@ -23,6 +23,18 @@ class RawPipeline(PipelineOnCounts[EpochRun]):
     @staticmethod
     def decode(start: float, end: float, payload: bytes) -> EpochRun:
         return EpochRun.decode(start, payload)
+
+    @staticmethod
+    def in_pieces(runs: Iterable[EpochRun]) -> Iterator[EpochRun]:
+        # An hour costs little more to feed than a minute.
+        joined: list[EpochRun] = []
+        for run in Pipeline.in_pieces(runs):
+            if joined and (run.start != joined[-1].end or run.end - joined[0].start > 3600):
+                yield EpochRun.join(joined)
+                joined = []
+            joined.append(run)
+        if joined:
+            yield EpochRun.join(joined)
 
     def _prepare(self) -> None:
         super()._prepare()
@@ -42,7 +54,7 @@ class RawPipeline(PipelineOnCounts[EpochRun]):
 
     def _configure(self, settings: Settings) -> None:
         methods = methods_for("raw", settings)
-        self.counts.configure(self.device, settings, methods, from_raw=True)
+        self.counts.configure(self.device, settings, methods, from_raw=True, live=self.live)
         if METHOD not in methods:
             self.inactivity = None
         elif self.inactivity:

@@ -5,21 +5,24 @@ from functools import cache
 
 import numpy as np
 
-from bedrest.messages.results import CalibrationError, NightSummary, Window
+from bedrest.messages.results import CalibrationError, Doubt, NightSummary, Window
 from bedrest.messages.settings import Settings, settings_from
 from bedrest.messages.times import format_time
 from bedrest.methods.base import NO_DATA, NON_WEAR
 from bedrest.methods.bouts import ACTIVE, INACTIVE
 from bedrest.methods.epochs import EPOCH_S
-from bedrest.methods.hdcza import HdczaValues, sleep_window
+from bedrest.methods.hdcza import MISSING, HdczaValues, sleep_window
 from bedrest.methods.night import Evidence, Interval, Night
-from bedrest.pipeline.days import Day
+from bedrest.pipeline.days import Day, clock_windows
+from bedrest.pipeline.doubts import MAX_MISSING_SHARE, raised, sentences
 from bedrest.pipeline.raw.days import BLOCK_S, ENMO_UNITS_PER_G, NightDays, NightTally
 from bedrest.pipeline.segments import Finalized
 from bedrest.pipeline.summaries import SETTINGS_CHANGED, day_fields, minutes_by_label
 
 METHOD = "inactivity"
 EPOCHS_A_MINUTE = 60 // EPOCH_S
+# Non-wear this near to the night may be part of it.
+BESIDE_S = 3600
 # GGIR's cleaning codes.
 BY_DIARY, BY_HDCZA, TOO_LITTLE_WEAR, NO_BOUT = 0, 1, 2, 5
 
@@ -64,12 +67,14 @@ def finalized_night(device: str, days: NightDays, tally: NightTally, night: Nigh
         "no_guider": night.guider is None,
         "no_bout_in_guider": night.stand_ins,
     }
+    doubts = _doubts(days, tally, night, settings, valid=not reasons["too_little_wear"])
     summary = NightSummary(
         **day_fields(device, METHOD, day, settings),
         minutes=minutes_by_label(seconds, day, NO_DATA),
         valid=not any(reasons.values()),
         invalid_reasons=[reason for reason, holds in reasons.items() if holds],
-        warnings=night.warnings + [SETTINGS_CHANGED] * tally.settings_changed,
+        doubts=doubts,
+        warnings=sentences(doubts) + night.warnings + [SETTINGS_CHANGED] * tally.settings_changed,
         daytime_inactivity_s=night.daytime_inactivity_s,
         mean_enmo_mg=_mean_enmo_mg(days, tally),
         invalid_fraction=round(1 - worn_s / (day.end - day.start), 6),
@@ -79,6 +84,36 @@ def finalized_night(device: str, days: NightDays, tally: NightTally, night: Nigh
     )
     _add_sleep(summary, night, settings)
     return Finalized(summary, day.start, day.end)
+
+
+def _doubts(
+    days: NightDays, tally: NightTally, night: Night, settings: Settings, *, valid: bool
+) -> list[Doubt]:
+    day, present = tally.day, tally.changes != MISSING
+    if not present.any():
+        return []
+    # A day that a recording only begins or ends in is not valid, which says enough.
+    first, last = (0, len(present) - 1) if valid else np.flatnonzero(present)[[0, -1]].tolist()
+
+    def is_sparse(windows: Sequence[Interval]) -> bool:
+        epochs = [[(time - day.start) // EPOCH_S for time in window] for window in windows]
+        missing = sum((~present[max(a, first) : max(min(b, last + 1), 0)]).sum() for a, b in epochs)
+        return bool(missing > MAX_MISSING_SHARE * sum(b - a for a, b in epochs))
+
+    found = [night.window] if night.window else []
+    by_the_clock = clock_windows(day, settings.night_start, settings.night_end, settings.zone)
+    return raised(
+        {
+            "still_night": any(
+                start < until + BESIDE_S and since - BESIDE_S < end
+                for start, end in days.intervals(NON_WEAR)
+                for since, until in found
+                if day.overlap(start, end)
+            ),
+            "sparse_data": is_sparse(by_the_clock) or is_sparse(found),
+            "no_gravity": 2 * tally.weightless_epochs > present.sum(),
+        }
+    )
 
 
 def _add_sleep(summary: NightSummary, night: Night, settings: Settings) -> None:

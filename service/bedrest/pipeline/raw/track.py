@@ -85,6 +85,9 @@ class InactivityTrack(Stateful[InactivityTrackState]):
         for tally in self.days.state.tallies:
             out.append(self._night(tally, self._evidence(tally), has_afternoon=False))
 
+    def open_segment(self) -> tuple[str, float, float] | None:
+        return self.segmenter.open_segment()
+
     def is_cut_by(self, settings: Settings) -> bool:
         return segments_differ(METHOD, self.settings, settings, from_raw=False)
 

@@ -15,6 +15,7 @@ const HINT = "Point at a segment for its times, or use the arrow keys on a row."
 
 /**
  * `lanes` are {method, segments, open}, where `open` is the {start, end} that is not yet final.
+ * The last segment may be `growing`: its label is final, and its end is how far that is settled.
  * `method` names the lane that shades the signal. `state` is the live estimate, if any.
  */
 export function actogram({ days, zone, lanes, method, activity, signal, state }) {
@@ -46,6 +47,7 @@ function spansOf({ method, segments, open }, state) {
     look: lookOf(segment.label),
     words: spoken(segment.label),
     nap: segment.nap,
+    growing: segment.growing,
     start: moment(segment.start),
     end: moment(segment.end),
   }));
@@ -174,7 +176,9 @@ function captionOf(span, zone) {
   if (!span.label) return "provisional";
   if (!isRest(span.label)) return null;
   // Two clock times would pass for a single night.
-  if (span.end - span.start >= DAY_S) return `${durationText((span.end - span.start) / 60)} in all`;
+  const length = durationText((span.end - span.start) / 60);
+  if (span.end - span.start >= DAY_S) return `${length} ${span.growing ? "so far" : "in all"}`;
+  if (span.growing) return `since ${clock(span.start, zone)}`;
   return `${clock(span.start, zone)} – ${clock(span.end, zone)}`;
 }
 
@@ -196,7 +200,8 @@ function mark(span, day, { zone, readout }) {
     node.classList.add("told");
     const [start, end] = [span.start, span.end].map((at) => momentText(at, zone));
     const length = durationText((span.end - span.start) / 60);
-    readout.textContent = `${span.words}${span.nap ? " (nap)" : ""}: ${start} to ${end}, ${length} (${span.method})`;
+    const remark = span.nap ? " (nap)" : span.growing ? " (still going on)" : "";
+    readout.textContent = `${span.words}${remark}: ${start} to ${end}, ${length} (${span.method})`;
   }
   return { node, tell };
 }

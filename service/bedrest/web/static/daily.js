@@ -1,7 +1,7 @@
 // The table of a method's summaries, a row a day.
 
 import { el, emptyNote } from "./dom.js";
-import { spoken } from "./labels.js";
+import { doubtBadge, spoken } from "./labels.js";
 import { dateText, durationText, periodText } from "./time.js";
 
 const minutesCell = (minutes) => minutes > 0 && durationText(minutes);
@@ -46,11 +46,15 @@ function columnsOf({ method, minutes }) {
 
 function validity(day) {
   const reasons = day.invalid_reasons.map((reason) => spoken(reason).toLowerCase()).join(", ");
-  return day.valid ? "Yes" : el("span", { class: "invalid" }, `No: ${reasons}`);
+  const verdict = day.valid ? "Yes" : el("span", { class: "invalid" }, `No: ${reasons}`);
+  return [verdict, (day.doubts ?? []).map((code) => [" ", doubtBadge(code)])];
 }
 
 function notesOn(days) {
-  const notes = days.flatMap((day) => day.warnings.map((text) => `${dateText(day.date)}: ${text}`));
+  const texts = [...new Set(days.flatMap((day) => day.warnings))];
+  const datesOf = (text) =>
+    days.filter((day) => day.warnings.includes(text)).map((day) => dateText(day.date));
+  const notes = texts.map((text) => `${datesOf(text).join(", ")}: ${text}`);
   if (days.some((day) => day.approximate))
     notes.push("The counts come from an interpolated rate, so they are approximate.");
   return (

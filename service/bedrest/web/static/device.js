@@ -2,7 +2,7 @@
 
 import { download, get, getAll } from "./api.js";
 import { el, emptyNote, region, stepButton } from "./dom.js";
-import { alertBadge, stateBadge } from "./labels.js";
+import { alertBadge, doubtBadge, stateBadge } from "./labels.js";
 import { recordingView } from "./recording.js";
 import { addDays, dateHolding, daysBetween, durationText, elapsedText } from "./time.js";
 import { agoText, moment, momentText, nightText, spanText } from "./time.js";
@@ -58,6 +58,9 @@ export function deviceView(place, go, fleetLink) {
     const [segments, summaries] = await Promise.all(
       ["segments", "summaries"].map((what) => getAll(`${path}/${what}`, { method, from, to })),
     );
+    const growing = known.open_segments.find((segment) => segment.method === method);
+    if (growing && moment(growing.start) < to && !segments.some((s) => s.start === growing.start))
+      segments.push({ ...growing, end: growing.settled_until, growing: true });
     const start = segments.length ? moment(segments.at(-1).end) : moment(known.first_datum);
     const end = moment(known.last_datum);
     let open = start < Math.min(end, to) ? { start, end } : null;
@@ -130,7 +133,7 @@ function nothingYet(known) {
       );
 }
 
-function factList({ settings: { timezone }, state, alert, last_datum, last_night: night }) {
+function factList({ settings: { timezone }, state, alert, doubts, last_datum, last_night: night }) {
   const fact = (name, value, detail) =>
     el(
       "div",
@@ -143,7 +146,7 @@ function factList({ settings: { timezone }, state, alert, last_datum, last_night
     { class: "facts" },
     fact(
       "Now (provisional)",
-      el("div", { class: "badges" }, stateBadge(state), alertBadge(alert)),
+      el("div", { class: "badges" }, stateBadge(state), alertBadge(alert), doubts.map(doubtBadge)),
       state && `since ${momentText(state.since, timezone)}, for ${elapsedText(state.since)}`,
     ),
     fact(

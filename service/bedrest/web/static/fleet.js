@@ -2,7 +2,7 @@
 
 import { get } from "./api.js";
 import { el, emptyNote, region, stepButton } from "./dom.js";
-import { STATES, alertBadge, alertMark, lookOf, stateBadge, swatch } from "./labels.js";
+import { STATES, alertBadge, alertMark, doubtBadge, lookOf, stateBadge, swatch } from "./labels.js";
 import { agoText, durationText, elapsedText, momentText, nightText } from "./time.js";
 
 const PAGE = 50;
@@ -127,7 +127,7 @@ function welcome() {
   );
 }
 
-function deviceRow({ device, methods, settings, state, alert, last_datum, last_night: night }) {
+function deviceRow({ device, methods, settings, state, alert, doubts, last_datum, last_night: night }) {
   const zone = settings.timezone;
   const cell = (heading, main, detail) =>
     el(
@@ -141,7 +141,7 @@ function deviceRow({ device, methods, settings, state, alert, last_datum, last_n
     "tr",
     {},
     el("th", { scope: "row" }, link, el("small", {}, methods.join(", "))),
-    el("td", {}, el("div", { class: "badges" }, stateBadge(state), alertBadge(alert))),
+    el("td", {}, el("div", { class: "badges" }, stateBadge(state), alertBadge(alert), doubts.map(doubtBadge))),
     cell(
       "Since",
       state && momentText(state.since, zone),

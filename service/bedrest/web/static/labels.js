@@ -21,6 +21,13 @@ export const STATES = {
   no_data: "Silent",
 };
 const ALERTS = { bedrest: "Long in bed", non_wear: "Long not worn", silence: "Long silent" };
+const DOUBTS = {
+  count_scale: "scale of counts",
+  coarse_counts: "coarse values",
+  still_night: "still night",
+  sparse_data: "gaps at night",
+  no_gravity: "no gravity",
+};
 
 export function lookOf(label) {
   return LOOKS[label] ?? "none";
@@ -49,4 +56,8 @@ export function alertMark() {
 
 export function alertBadge(kind) {
   return kind && el("span", { class: "alert" }, alertMark(), ALERTS[kind]);
+}
+
+export function doubtBadge(code) {
+  return el("span", { class: "doubt" }, `In doubt: ${DOUBTS[code] ?? code}`);
 }

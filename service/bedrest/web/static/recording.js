@@ -17,10 +17,12 @@ export function recordingView(dayTools = null, tableTools = null) {
     card("Days", tableTools, table.node),
   );
   const wanted = { method: "tree", signal: null };
-  let method;
+  let method, latest;
 
   /** `data` is what `actogram` takes, with `summaries` in each lane. */
   function show(data) {
+    // The switches outlive the data that they were drawn with.
+    latest = data;
     const methods = data.lanes.map((lane) => [lane.method, lane.method]);
     const signals = signalsOf(data.activity);
     const pick = (options, value) => (options.find(([name]) => name === value) ?? options[0])?.[0];
@@ -31,7 +33,7 @@ export function recordingView(dayTools = null, tableTools = null) {
     );
     const choose = (what) => (value) => {
       wanted[what] = value;
-      show(data);
+      show(latest);
     };
     switches.show([methods, method, signals, signal], () => [
       choice("Method", methods, method, choose("method")),

@@ -1,0 +1,55 @@
+"""Feeds a pipeline what the store holds after the point that it has reached."""
+
+import math
+from collections.abc import Iterable, Iterator
+from itertools import takewhile
+from typing import Any
+
+from bedrest.engine.logs.snapshots import decode_snapshot
+from bedrest.engine.ports import InputReader
+from bedrest.pipeline.base import D, Pipeline
+from bedrest.pipeline.schedule import Schedule
+from bedrest.pipeline.segments import Finalized
+
+ENDS = "end"
+
+
+def restore(pipeline: Pipeline[Any], store: InputReader, kind: str) -> None:
+    """From the newest snapshot, if there is one."""
+    if snapshot := store.snapshot(pipeline.device, kind):
+        pipeline.restore(decode_snapshot(snapshot))
+
+
+def stored_runs(
+    pipeline: Pipeline[D], store: InputReader, kind: str, start: float, end: float = math.inf
+) -> Iterator[D]:
+    rows = takewhile(lambda row: row.start < end, store.inputs(pipeline.device, kind, start))
+    return (pipeline.decode(*row) for row in rows)
+
+
+def feed_stored(
+    pipeline: Pipeline[D], store: InputReader, kind: str, schedule: Schedule, out: list[Finalized]
+) -> Iterator[None]:
+    """Pauses after each piece of data, where a snapshot may be taken."""
+    since = pipeline.frontier
+    ends = (row.end for row in store.inputs(pipeline.device, ENDS, since - 1) if row.end >= since)
+    next_end = next(ends, math.inf)
+    for run in pipeline.in_pieces(_from(since, stored_runs(pipeline, store, kind, since))):
+        rest: D | None = run
+        while rest is not None:
+            part, rest = rest.split(next_end)
+            if part is not None:
+                pipeline.feed(part, schedule, out)
+            # An end within a posture event, which is never cut, must be in the snapshot too.
+            while next_end <= rest.start if rest else next_end < run.end:
+                pipeline.end(next_end, out)
+                next_end = next(ends, math.inf)
+        yield
+    while next_end < math.inf:
+        pipeline.end(next_end, out)
+        next_end = next(ends, math.inf)
+
+
+def _from(since: float, runs: Iterable[D]) -> Iterator[D]:
+    """The store may have joined rows across the time of a snapshot."""
+    return (rest for run in runs if (rest := run.split(since)[1]))

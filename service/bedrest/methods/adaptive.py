@@ -1,0 +1,114 @@
+"""Method `adaptive`: bedrest on any device's counts, judged against the wearer's own past.
+
+Each count is taken as a multiple of the wearer's level, so the device's scale drops out. A small
+network weighs fading means of those, the wearer's habit at this point of the day, and the next
+14 minutes.
+
+>>> from bedrest.methods.adaptive_model import shipped_model
+>>> from bedrest.methods.base import joined
+>>> counts = [2000, 0, 900, 3000] * 150 + [0, 0, 20] * 160 + [2000, 900, 3000] * 100
+>>> for scale in (1, 0.01):
+...     adaptive = Adaptive(shipped_model(), None)
+...     spans = adaptive.feed([scale * count for count in counts]) + adaptive.finish()
+...     print([(label, round(end / 60)) for label, _, end in joined(spans)])
+[('wake', 10), ('bedrest', 18), ('wake', 23)]
+[('wake', 10), ('bedrest', 18), ('wake', 23)]
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from bedrest.methods.adaptive_model import (
+    LIVE_FEATURES,
+    LOOK_AHEAD_MIN,
+    VIEWS,
+    WINDOWS_AHEAD,
+    AdaptiveModel,
+)
+from bedrest.methods.arrays import Floats
+from bedrest.methods.base import BEDREST, WAKE, Method, Span, Stateful, append_minute, in_bed_now
+from bedrest.methods.bedbound import Bedbound
+from bedrest.methods.history import QUIET, History, is_plainly_resting, own_views, views_of
+from bedrest.methods.level import Level
+
+# The label changes only once the log-odds are this far on the other side.
+HYSTERESIS = 0.35
+
+
+def features(history: History, relatives: Sequence[float], minutes: int) -> Floats:
+    """Step through the first `minutes` relative counts, and return a row of features for each.
+
+    The others are the look-ahead; what is lacking of it is taken as missing.
+    """
+    past = np.array([history.step(relative).copy() for relative in relatives[:minutes]])
+    # The views of each minute, and whether it is present.
+    seen = np.zeros((minutes + LOOK_AHEAD_MIN, VIEWS + 1))
+    known = [(*views_of(r), 1) if r == r else (0, 0, 0, 0) for r in relatives[: len(seen)]]
+    seen[: len(known)] = known
+    windows = []
+    for first, last in WINDOWS_AHEAD:
+        sums = np.add.reduce([seen[ahead : ahead + minutes] for ahead in range(first, last + 1)])
+        present = sums[:, VIEWS:]
+        # An empty window is taken to be like the latest minute.
+        windows.append(np.where(present, sums[:, :VIEWS] / np.maximum(present, 1), own_views(past)))
+    return np.column_stack([past, *windows])
+
+
+@dataclass(slots=True)
+class AdaptiveState:
+    # The minutes that wait for their look-ahead: the relative count, None if it is missing, and
+    # whether the wearer is surely in bed.
+    waiting: list[tuple[float | None, bool]] = field(default_factory=list)
+    in_bed: bool | None = None
+    released: int = 0
+
+
+class Adaptive(Method[AdaptiveState, Sequence[float]]):
+    """Takes one count a minute, NaN for a missing one, and labels it 14 minutes later."""
+
+    __slots__ = ("bedbound", "history", "level", "model")
+
+    def __init__(self, model: AdaptiveModel, bedbound: Bedbound | None) -> None:
+        self.model, self.bedbound = model, bedbound
+        self.state, self.level, self.history = AdaptiveState(), Level(), History()
+
+    def parts(self) -> Mapping[str, Stateful[Any]]:
+        own: dict[str, Stateful[Any]] = {"level": self.level, "history": self.history}
+        return own | ({"bedbound": self.bedbound} if self.bedbound else {})
+
+    def feed(self, batch: Sequence[float]) -> list[Span]:
+        level, bedbound = self.level, self.bedbound
+        self.state.waiting += [
+            (
+                level.relative(count) if count == count else None,
+                bedbound is not None and bedbound.step(count),
+            )
+            for count in batch
+        ]
+        return self._label(len(self.state.waiting) - LOOK_AHEAD_MIN)
+
+    def finish(self) -> list[Span]:
+        return self._label(len(self.state.waiting))
+
+    def _label(self, minutes: int) -> list[Span]:
+        state = self.state
+        spans: list[Span] = []
+        if minutes <= 0:
+            return spans
+        relatives = [math.nan if relative is None else relative for relative, _ in state.waiting]
+        rows = features(self.history, relatives, minutes)
+        odds = self.model.final.log_odds(rows).tolist()
+        stays_quiet = rows[:, LIVE_FEATURES::VIEWS].max(axis=1) < 2 * QUIET
+        for row, log_odds, quiet, (_, bedbound) in zip(
+            rows, odds, stays_quiet, state.waiting, strict=False
+        ):
+            likely = in_bed_now(state.in_bed, log_odds, HYSTERESIS)
+            state.in_bed = likely or bedbound or (bool(quiet) and is_plainly_resting(row))
+            append_minute(spans, BEDREST if state.in_bed else WAKE, state.released)
+            state.released += 1
+        del state.waiting[:minutes]
+        return spans

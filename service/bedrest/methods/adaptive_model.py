@@ -1,0 +1,75 @@
+"""The numbers of method `adaptive`, as `bedrest fit` writes them, and what they are applied to."""
+
+import hashlib
+from dataclasses import dataclass
+from functools import cache, cached_property
+from importlib.resources import files
+
+import numpy as np
+from pydantic import TypeAdapter
+
+from bedrest.methods.arrays import Floats
+
+# Each minute is seen in three ways: how much it moves, whether at all, and whether briskly.
+VIEWS = 3
+# The fading means of each view forget over so many minutes.
+MEMORIES_MIN = (2, 5, 15, 40, 100, 300, 900)
+# The stretches ahead that are averaged, from one minute up to and including another.
+WINDOWS_AHEAD = ((1, 2), (3, 6), (7, 14))
+LOOK_AHEAD_MIN = WINDOWS_AHEAD[-1][1]
+# The means, the minute's own views, four durations, seven of the habit, and a constant.
+LIVE_FEATURES = VIEWS * len(MEMORIES_MIN) + VIEWS + 4 + 7 + 1
+FINAL_FEATURES = LIVE_FEATURES + VIEWS * len(WINDOWS_AHEAD)
+MAX_UNITS = 64
+
+Row = tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Network:
+    """One layer of rectified units. Each has a row in `hidden`, and a weight in `output`."""
+
+    hidden: tuple[Row, ...]
+    output: Row
+    bias: float
+
+    def log_odds(self, features: Floats) -> Floats:
+        """Of bedrest, for one row of features or for many."""
+        hidden, output, zeros = self._arrays
+        odds: Floats = np.maximum(features.dot(hidden), zeros).dot(output) + self.bias
+        return odds
+
+    @cached_property
+    def _arrays(self) -> tuple[Floats, Floats, Floats]:
+        return np.array(self.hidden).T.copy(), np.array(self.output), np.zeros(len(self.output))
+
+
+@dataclass(frozen=True)
+class AdaptiveModel:
+    live: Network
+    final: Network
+
+    def __post_init__(self) -> None:
+        for name, width in (("live", LIVE_FEATURES), ("final", FINAL_FEATURES)):
+            network: Network = getattr(self, name)
+            rows = network.hidden
+            if not 1 <= len(rows) == len(network.output) <= MAX_UNITS:
+                raise ValueError(
+                    f"{name} needs 1 to {MAX_UNITS} hidden rows, and an output for each"
+                )
+            weights = [network.bias, *network.output, *(weight for row in rows for weight in row)]
+            if any(len(row) != width for row in rows) or not all(abs(w) < 1e6 for w in weights):
+                raise ValueError(f"{name} needs {width} weights a row, each under a million")
+
+    @cached_property
+    def digest(self) -> str:
+        """Names the model in results."""
+        return hashlib.sha256(MODELS.dump_json(self)).hexdigest()[:12]
+
+
+MODELS = TypeAdapter(AdaptiveModel)
+
+
+@cache
+def shipped_model() -> AdaptiveModel:
+    return MODELS.validate_json(files(__package__).joinpath("adaptive_model.json").read_bytes())

@@ -1,0 +1,43 @@
+"""Notices a wearer who does not get up at all. That takes a known scale.
+
+Judged against their own level, the small movements of a day in bed would pass for being up.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+from bedrest.methods.base import Stateful
+
+# Fading means over so many minutes, and the shares of an active wearer's level that they must
+# pass: for being up just now, and for having been up and about.
+NOW_MIN, UP_NOW = 4, 0.5
+LATELY_MIN, UP_LATELY = 15, 0.25
+# Longer than a night; but a wearer who has never been seen up is not given so long.
+BEDBOUND_AFTER_MIN, AT_FIRST_MIN = 600, 30
+
+
+@dataclass(slots=True)
+class BedboundState:
+    now: float = 0
+    lately: float = 0
+    minutes_since_up: int = BEDBOUND_AFTER_MIN - AT_FIRST_MIN
+
+
+class Bedbound(Stateful[BedboundState]):
+    __slots__ = ("active_level",)
+
+    def __init__(self, active_level: float) -> None:
+        """`active_level` is that of an active wearer, in this device's counts."""
+        self.active_level, self.state = active_level, BedboundState()
+
+    def inherit(self, earlier: Self) -> None:
+        self.state = earlier.state
+
+    def step(self, count: float) -> bool:
+        """Take a minute, NaN if missing. Returns whether the wearer is surely still in bed."""
+        state = self.state
+        if count == count:
+            state.now += (count / self.active_level - state.now) / NOW_MIN
+            state.lately += (count / self.active_level - state.lately) / LATELY_MIN
+            state.minutes_since_up = 0 if state.lately > UP_LATELY else state.minutes_since_up + 1
+        return state.minutes_since_up >= BEDBOUND_AFTER_MIN and state.now < UP_NOW

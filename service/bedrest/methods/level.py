@@ -1,0 +1,75 @@
+"""A wearer's level: how large their counts are when they move, learned from their past alone.
+
+>>> level = Level()
+>>> [round(level.relative(count), 2) for count in [0, 300, 500, 400] * 500][-4:]
+[0.0, 0.75, 1.25, 1.0]
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+from bedrest.methods.base import Stateful
+
+# The level is the mean of about so many minutes with movement, which is three days' worth.
+MEMORY = 2880
+# A recording that begins at night has shown only small movements. Until it has shown some hundreds,
+# the level is taken to be higher than their mean, by up to this factor if few minutes had any.
+EARLY_FACTOR, EARLY_MOVES = 4, 200
+# A measure such as ENMO is seldom zero. With a smaller share of zeros than these, its floor is
+# taken off: in the first day, which may have had no night yet, and afterwards.
+FEWEST_ZEROS_AT_FIRST, FEWEST_ZEROS, DAY_MIN = 0.002, 0.1, 1440
+# Until it is plain that zeros are not just still to come, only part of the floor is taken off.
+FLOOR_SURE_MIN = 300
+# The floor is the count that this share of the minutes lies below, and at most half the mean.
+STILL_SHARE = 0.27
+# The floor's steps shrink from the first of these to the second, as a share of itself.
+FLOOR_STEPS = 0.5, 0.001
+
+
+@dataclass(slots=True)
+class LevelState:
+    minutes: int = 0
+    # The fading number of minutes with movement, and the fading sum of their counts.
+    moves: float = 0
+    total: float = 0
+    zeros: float = 0
+    # Of the minutes that had few zeros before them: their number, floor and mean.
+    floored: int = 0
+    floor: float = 0
+    mean: float = 0
+
+
+class Level(Stateful[LevelState]):
+    __slots__ = ()
+
+    def __init__(self) -> None:
+        self.state = LevelState()
+
+    def inherit(self, earlier: Self) -> None:
+        self.state = earlier.state
+
+    def relative(self, count: float) -> float:
+        """Take a present minute. Returns its count above the floor, as a multiple of the level."""
+        state = self.state
+        minutes = state.minutes = state.minutes + 1
+        is_first_day = minutes < DAY_MIN
+        state.zeros += ((count == 0) - state.zeros) / (minutes if is_first_day else DAY_MIN)
+        if state.zeros < (FEWEST_ZEROS_AT_FIRST if is_first_day else FEWEST_ZEROS):
+            count -= self._floor(count)
+        if count <= 0:
+            return 0.0
+        moves = state.moves = state.moves * (1 - 1 / MEMORY) + 1
+        total = state.total = state.total * (1 - 1 / MEMORY) + count
+        if moves < 5 * EARLY_MOVES:
+            total *= 1 + (EARLY_FACTOR - 1) * (1 - moves / minutes) * math.exp(-moves / EARLY_MOVES)
+        return count * moves / total
+
+    def _floor(self, count: float) -> float:
+        state = self.state
+        state.floored += 1
+        state.mean += (count - state.mean) / min(state.floored, DAY_MIN)
+        floor = state.floor or count / 8
+        step = max(min(3 / state.floored, FLOOR_STEPS[0]), FLOOR_STEPS[1])
+        state.floor = min(floor * math.exp(step * (STILL_SHARE - (count < floor))), state.mean / 2)
+        return state.floor * min(state.minutes / FLOOR_SURE_MIN, 1) ** 2

@@ -1,0 +1,73 @@
+"""What a day's counts were like, which tells whether its labels can be trusted."""
+
+from bisect import bisect_right
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from bedrest.pipeline.days import Windows, overlap_s
+
+# As multiples of an active wearer's typical count. On ActiGraph's scale, about a third of the
+# minutes with movement pass the first, and hardly any the second.
+BRISK, BEYOND_BELIEF = 0.8, 8
+FEWEST_BRISK, MAX_BEYOND_BELIEF = 0.12, 0.25
+# Less movement than this says too little about the scale, unless the day is nearly whole.
+FEWEST_MOVES, WHOLE_DAY_MIN = 120, 16 * 60
+# Someone who gets up moves in more of the worn minutes than this, on any device.
+ACTIVE_SHARE = 0.45
+# Steps stay under this in a minute, and most minutes have none.
+MAX_STEPS, STEPLESS_SHARE = 250, 0.6
+# A few levels span less than this from the lowest above zero to the highest.
+MAX_LEVELS = 20
+
+
+@dataclass(slots=True)
+class Seen:
+    """Numbers of minutes, and the counts of those with movement."""
+
+    present: int = 0
+    at_night: int = 0
+    moving: int = 0
+    brisk: int = 0
+    beyond_belief: int = 0
+    smallest: float = 0
+    largest: float = 0
+    all_whole: bool = True
+    # From the start of the first present minute to the end of the last.
+    start: int = 0
+    end: int = 0
+    # False for a day that was begun by a release that kept none of this.
+    from_the_start: bool = False
+
+    def add(self, start: int, counts: Sequence[float], typical: float, nights: Windows) -> None:
+        """Take consecutive minutes that are all present, or all missing."""
+        if counts[0] != counts[0]:
+            return
+        self.start, self.end = self.start or start, start + 60 * len(counts)
+        self.present += len(counts)
+        self.at_night += overlap_s(nights, start, self.end) // 60
+        if moves := sorted(filter(None, counts)):
+            self.moving += len(moves)
+            self.brisk += len(moves) - bisect_right(moves, BRISK * typical)
+            self.beyond_belief += len(moves) - bisect_right(moves, BEYOND_BELIEF * typical)
+            self.smallest = min(self.smallest or moves[0], moves[0])
+            self.largest = max(self.largest, moves[-1])
+            self.all_whole = self.all_whole and not any(count % 1 for count in moves)
+
+    def is_unlike_actigraph(self) -> bool:
+        if self.present < WHOLE_DAY_MIN and (self.moving < FEWEST_MOVES or not self.from_the_start):
+            return False
+        too_low = self.brisk < FEWEST_BRISK * self.moving
+        return too_low or self.beyond_belief > MAX_BEYOND_BELIEF * self.moving
+
+    def looks_active(self, non_wear_min: float) -> bool:
+        return self.moving >= ACTIVE_SHARE * (self.present - non_wear_min)
+
+    def is_coarse(self, non_wear_min: float) -> bool:
+        if self.moving < FEWEST_MOVES / 2 or self.present < WHOLE_DAY_MIN / 2:
+            return False
+        zeros = self.present - self.moving
+        like_steps = self.largest <= MAX_STEPS and zeros > STEPLESS_SHARE * self.present
+        if self.all_whole and (like_steps or self.largest <= MAX_LEVELS):
+            return True
+        worn_zeros = zeros - non_wear_min
+        return self.largest <= MAX_LEVELS * self.smallest and worn_zeros > 0.1 * self.present
