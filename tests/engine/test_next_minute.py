@@ -25,6 +25,7 @@ def test_each_result_comes_with_the_same_minute_either_way(seed, monkeypatch):
     monkeypatch.setattr(Device, "take_next_minute", lambda *a: taken.append(take(*a)) or taken[-1])
     chosen = any_settings(rng) | {"day_start": "20:00"}
     chosen |= {"methods": ["tree", "sadeh"], "alert_bedrest_min": 70} if seed % 5 == 0 else {}
+    chosen |= {"count_scale": [None, 1, 3, "auto"][seed % 4]}
     short, general, axes = Bench(defaults=chosen), Bench(defaults=chosen), rng.choice(SHAPES)
     for minute, count in enumerate(erratic(rng, 1500, settings_from(chosen))):
         if count is None and rng.random() < 0.5:

@@ -44,7 +44,10 @@ def features(history: History, relatives: Sequence[float], minutes: int) -> Floa
 
     The others are the look-ahead; what is lacking of it is taken as missing.
     """
-    past = np.array([history.step(relative).copy() for relative in relatives[:minutes]])
+    past, row = np.empty((minutes, LIVE_FEATURES)), history.row
+    for minute, relative in enumerate(relatives[:minutes]):
+        history.step(relative)
+        past[minute] = row
     # The views of each minute, and whether it is present.
     seen = np.zeros((minutes + LOOK_AHEAD_MIN, VIEWS + 1))
     known = [(*views_of(r), 1) if r == r else (0, 0, 0, 0) for r in relatives[: len(seen)]]

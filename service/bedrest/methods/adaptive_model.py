@@ -36,7 +36,8 @@ class Network:
     def log_odds(self, features: Floats) -> Floats:
         """Of bedrest, for one row of features or for many."""
         hidden, output, zeros = self._arrays
-        odds: Floats = np.maximum(features.dot(hidden), zeros).dot(output) + self.bias
+        # Not `dot`, which would hand the interpreter's lock to another thread each time.
+        odds: Floats = np.maximum(features @ hidden, zeros) @ output + self.bias
         return odds
 
     @cached_property

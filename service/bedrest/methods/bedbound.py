@@ -33,6 +33,11 @@ class Bedbound(Stateful[BedboundState]):
     def inherit(self, earlier: Self) -> None:
         self.state = earlier.state
 
+    @property
+    def minutes_to_go(self) -> int:
+        """The fewest after which the wearer could be taken for bedbound."""
+        return BEDBOUND_AFTER_MIN - self.state.minutes_since_up
+
     def step(self, count: float) -> bool:
         """Take a minute, NaN if missing. Returns whether the wearer is surely still in bed."""
         state = self.state

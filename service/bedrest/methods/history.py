@@ -1,9 +1,11 @@
 """All that method `adaptive` knows of the minutes so far, as a row of features."""
 
 import math
+import struct
+from array import array
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -25,25 +27,15 @@ UP, AT_REST = (0.5, 0.8, 0.55), (0.08, 0.2, 0.05)
 # After so long without movement the device may be off, which must not become the wearer's habit.
 LONGEST_STILL_LEARNED_MIN = 120
 
-# Where things are in the row. The means come first, view by view, and are named by their memory.
+# Where things are in a row. The means come first, view by view, and are named by their memory.
 _MEANS = VIEWS * len(MEMORIES_MIN)
-_MINUTE, _OUTLOOK = slice(_MEANS, _MEANS + VIEWS + 4), slice(_MEANS + VIEWS + 4, -1)
-_MOVING_5, _BRISK_5 = len(MEMORIES_MIN) + 1, 2 * len(MEMORIES_MIN) + 1
-_AMOUNT_15, _AMOUNT_40, _MOVING_40 = 2, 3, len(MEMORIES_MIN) + 3
-_MOVING_15 = len(MEMORIES_MIN) + 2
-
-
-def _fading() -> Floats:
-    """The matrix that moves each mean towards the minute's view, and keeps the rest of a row."""
-    matrix = np.eye(LIVE_FEATURES)
-    for mean in range(_MEANS):
-        view, memory = divmod(mean, len(MEMORIES_MIN))
-        rate = 1 / MEMORIES_MIN[memory]
-        matrix[mean, mean], matrix[mean, _MEANS + view] = 1 - rate, rate
-    return matrix
-
-
-_FADING = _fading()
+_AMOUNT_15, _AMOUNT_40 = 2, 3
+_MOVING_15, _MOVING_40 = len(MEMORIES_MIN) + 2, len(MEMORIES_MIN) + 3
+_RATES = tuple(1 / minutes for minutes in MEMORIES_MIN)
+# A row is kept packed, which takes a quarter of the room. These are its parts: the means; those
+# with what else changes each minute; and the habit's outlook, which comes after.
+_MEANS_PART, _MINUTE_PART = struct.Struct(f"{_MEANS}d"), struct.Struct(f"{_MEANS + VIEWS + 4}d")
+_OUTLOOK_PART = struct.Struct("7d")
 
 
 def views_of(relative: float) -> Views:
@@ -82,6 +74,9 @@ def first_row(views: Views = UP) -> list[float]:
     return [*means, *views, *[0.0] * (LIVE_FEATURES - _MEANS - VIEWS - 1), 1.0]
 
 
+_FIRST_ROW = first_row()
+
+
 @dataclass(slots=True)
 class HistoryState:
     # Present minutes: in all, since any movement, since brisk movement, and since a lull.
@@ -92,57 +87,72 @@ class HistoryState:
 
 
 class History(Stateful[HistoryState]):
-    __slots__ = ("habit", "row")
+    __slots__ = ("_row", "habit")
 
     def __init__(self) -> None:
         self.state, self.habit = HistoryState(), Habit()
-        self.row: Floats = np.array(first_row())
+        self._row = array("d", _FIRST_ROW)
+
+    @property
+    def row(self) -> Floats:
+        """It changes with the next step."""
+        return np.frombuffer(self._row)
 
     def parts(self) -> Mapping[str, Stateful[Any]]:
         return {"habit": self.habit}
 
     def snapshot(self) -> Snapshot:
-        return super().snapshot() | {"row": self.row.tolist()}
+        return super().snapshot() | {"row": self._row.tolist()}
 
     def restore(self, snapshot: Snapshot) -> None:
         super().restore(snapshot)
-        self.row = np.array(snapshot["row"])
+        self._row = array("d", snapshot["row"])
 
-    def inherit(self, earlier: "History") -> None:
+    def inherit(self, earlier: Self) -> None:
         super().inherit(earlier)
-        self.state, self.row = earlier.state, earlier.row
+        self.state, self._row = earlier.state, earlier._row
 
     def pause(self, minutes: int) -> None:
         super().pause(minutes)
-        self.row[_OUTLOOK] = self.habit.outlook()
+        self._look_out()
         # After an `end` or a change of settings, the wearer may be just as before.
         if minutes > MEMORIES_MIN[2]:
             self.forget_the_last_hours()
 
     def forget_the_last_hours(self) -> None:
         self.state.still = self.state.calm = 0
-        for mean, usual in enumerate(first_row()[:_MEANS]):
+        for mean, usual in enumerate(_FIRST_ROW[:_MEANS]):
             if MEMORIES_MIN[mean % len(MEMORIES_MIN)] < 100:
-                self.row[mean] = usual
+                self._row[mean] = usual
 
-    def step(self, relative: float) -> Floats:
-        """Take a minute's count as a multiple of the level, NaN if missing.
-
-        The row that it returns holds until the next step.
-        """
-        state, row, learned = self.state, self.row, None
+    def step(self, relative: float) -> None:
+        """Take a minute's count as a multiple of the level, NaN if missing."""
+        state, learned = self.state, None
         if relative == relative:
-            amount, moving, brisk = views_of(relative)
+            # Written out, since this runs for every minute of every device.
+            a, m, b = views_of(relative)
+            (
+                a0, a1, a2, a3, a4, a5, a6, m0, m1, m2, m3, m4, m5, m6, b0, b1, b2, b3, b4, b5, b6,
+            ) = _MEANS_PART.unpack_from(self._row)  # fmt: skip
+            r0, r1, r2, r3, r4, r5, r6 = _RATES
             age = state.age = state.age + 1
             still = state.still = 0 if relative > 2 * MOVING else state.still + 1
-            calm = state.calm = 0 if row.item(_BRISK_5) > 0.5 else state.calm + 1
-            busy = state.busy = 0 if row.item(_MOVING_5) < 0.15 else state.busy + 1
-            row[_MINUTE] = (
-                amount, moving, brisk,
+            calm = state.calm = 0 if b1 > 0.5 else state.calm + 1
+            busy = state.busy = 0 if m1 < 0.15 else state.busy + 1
+            _MINUTE_PART.pack_into(
+                self._row, 0,
+                a0 + (a - a0) * r0, a1 + (a - a1) * r1, a2 + (a - a2) * r2, a3 + (a - a3) * r3,
+                a4 + (a - a4) * r4, a5 + (a - a5) * r5, a6 + (a - a6) * r6,
+                m0 + (m - m0) * r0, m1 + (m - m1) * r1, m2 + (m - m2) * r2, m3 + (m - m3) * r3,
+                m4 + (m - m4) * r4, m5 + (m - m5) * r5, m6 + (m - m6) * r6,
+                b0 + (b - b0) * r0, b1 + (b - b1) * r1, b2 + (b - b2) * r2, b3 + (b - b3) * r3,
+                b4 + (b - b4) * r4, b5 + (b - b5) * r5, b6 + (b - b6) * r6,
+                a, m, b,
                 age / (age + 360), still / (still + 15), calm / (calm + 60), busy / (busy + 20),
             )  # fmt: skip
-            row = self.row = _FADING.dot(row)
-            learned = amount if still < LONGEST_STILL_LEARNED_MIN else None
+            learned = a if still < LONGEST_STILL_LEARNED_MIN else None
         if self.habit.step(learned):
-            row[_OUTLOOK] = self.habit.outlook()
-        return row
+            self._look_out()
+
+    def _look_out(self) -> None:
+        _OUTLOOK_PART.pack_into(self._row, _MINUTE_PART.size, *self.habit.outlook())

@@ -25,6 +25,8 @@ FLOOR_SURE_MIN = 300
 STILL_SHARE = 0.27
 # The floor's steps shrink from the first of these to the second, as a share of itself.
 FLOOR_STEPS = 0.5, 0.001
+# As a multiple of the level.
+HIGHEST_FORESEEN = 6
 
 
 @dataclass(slots=True)
@@ -61,9 +63,26 @@ class Level(Stateful[LevelState]):
             return 0.0
         moves = state.moves = state.moves * (1 - 1 / MEMORY) + 1
         total = state.total = state.total * (1 - 1 / MEMORY) + count
-        if moves < 5 * EARLY_MOVES:
-            total *= 1 + (EARLY_FACTOR - 1) * (1 - moves / minutes) * math.exp(-moves / EARLY_MOVES)
-        return count * moves / total
+        return count * moves / (total * self._early_factor())
+
+    def counts_above(self, relative: float, steps: int) -> tuple[float, float]:
+        """The lowest and highest of counts that are sure to exceed `relative`, so many in a row."""
+        state = self.state
+        fewest = FEWEST_ZEROS_AT_FIRST if state.minutes + steps < DAY_MIN else FEWEST_ZEROS
+        if state.moves < 1 or state.zeros * (1 - steps / min(state.minutes, DAY_MIN)) <= fewest:
+            return math.inf, 0
+        mean = state.total / state.moves
+        # The level rises most if all those counts are at the highest. A little more is for fading.
+        rise = 1.05 * (1 + steps * (HIGHEST_FORESEEN - 1) / state.moves)
+        return relative * mean * rise * self._early_factor(), HIGHEST_FORESEEN * mean
+
+    def _early_factor(self) -> float:
+        moves = self.state.moves
+        if moves >= 5 * EARLY_MOVES:
+            return 1
+        return 1 + (EARLY_FACTOR - 1) * (1 - moves / self.state.minutes) * math.exp(
+            -moves / EARLY_MOVES
+        )
 
     def _floor(self, count: float) -> float:
         state = self.state

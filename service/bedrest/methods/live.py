@@ -11,7 +11,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 from operator import mul
-from typing import Any
+from typing import Any, NamedTuple
 
 from bedrest.methods import markov
 from bedrest.methods.adaptive_model import AdaptiveModel
@@ -28,6 +28,20 @@ from bedrest.methods.scale import Scale
 ADAPTIVE_HYSTERESIS = 1.7
 # The log-odds that stand for a rule's answer of bedrest.
 SURE = 3.0
+# As a multiple of the wearer's level.
+UP_AND_ABOUT = 0.1
+
+
+class Steady(NamedTuple):
+    """The label is sure to stay for so many minutes, as long as their counts lie in this range."""
+
+    steps: int
+    lowest: float
+    highest: float
+
+
+UNSTEADY = Steady(0, 0, 0)
+MAX_STEADY_MIN = 20
 
 
 @dataclass(slots=True)
@@ -50,6 +64,9 @@ class LiveCounts(Stateful[LiveCountsState], ABC):
     @abstractmethod
     def step(self, signal: float, movement: float) -> str:
         """Take a minute, NaN if missing, and return its label."""
+
+    def steady(self) -> Steady:
+        return UNSTEADY
 
     @property
     def confidence(self) -> float:
@@ -104,11 +121,28 @@ class LiveAdaptive(LiveCounts):
                 return self._not_worn(state.since)
             # Hours of zeros say nothing about the wearer.
             self.history.forget_the_last_hours()
-        row = self.history.step(relative)
+        self.history.step(relative)
+        # Nobody goes to bed while moving about, or gets up without moving. That is most minutes,
+        # and spares them the network.
+        agrees = BEDREST if relative == 0 else WAKE if relative > UP_AND_ABOUT else None
+        if agrees and agrees == state.label and not (surely_in_bed and agrees == WAKE):
+            state.minutes += 1
+            return agrees
+        row = self.history.row
         log_odds = float(self.network.log_odds(row))
         if log_odds < SURE and (surely_in_bed or is_plainly_resting(row)):
             log_odds = SURE
         return self._worn(log_odds, ADAPTIVE_HYSTERESIS)
+
+    def steady(self) -> Steady:
+        label, choi, steps = self.state.label, self.choi, MAX_STEADY_MIN
+        if label == BEDREST:
+            return Steady(min(steps, choi.minutes_to_non_wear - 1) if choi else steps, 0, 0)
+        if label != WAKE or (choi and choi.minutes_to_non_wear <= steps):
+            return UNSTEADY
+        if self.bedbound and self.bedbound.minutes_to_go <= steps:
+            return UNSTEADY
+        return Steady(steps, *self.level.counts_above(UP_AND_ABOUT, steps))
 
     def _is_left_lying(self, choi: Choi) -> bool:
         length = self.state.minutes + 1 - choi.still_from

@@ -1,15 +1,19 @@
 """Keeps the live estimate of a device whose data comes down to counts."""
 
 import math
+import struct
+from array import array
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 from bedrest.messages.settings import Settings
-from bedrest.methods.base import NO_DATA, Stateful
-from bedrest.methods.live import LiveCounts
+from bedrest.methods.base import NO_DATA, Snapshot, Stateful
+from bedrest.methods.live import UNSTEADY, LiveCounts
 from bedrest.pipeline.base import Estimate
 from bedrest.pipeline.catalog import build_live, state_settings
 from bedrest.pipeline.counts.minutes import Minutes
+
+_COUNT = struct.Struct("d")
 
 
 @dataclass(slots=True)
@@ -20,18 +24,29 @@ class LiveTrackState:
 
 
 class LiveTrack(Stateful[LiveTrackState]):
-    __slots__ = ("from_raw", "method", "settings")
+    """Like a `CountTrack`, it holds single minutes back while they are sure to change nothing."""
+
+    __slots__ = ("from_raw", "held", "highest", "label", "lowest", "method", "room", "settings")
 
     def __init__(self, settings: Settings, *, from_raw: bool) -> None:
         self.from_raw, self.state = from_raw, LiveTrackState()
         self.settings = settings.for_raw if from_raw else settings
         self.method = build_live(self.settings)
+        # The counts that are held, how many more may be, in what range, and the label they keep.
+        self.held = b""
+        self.room, self.lowest, self.highest = UNSTEADY
+        self.label: str | None = None
 
     def parts(self) -> Mapping[str, LiveCounts]:
         return {"method": self.method}
 
+    def snapshot(self) -> Snapshot:
+        self._release()
+        return super().snapshot()
+
     def configure(self, settings: Settings) -> None:
         """The estimate begins afresh if these settings shape it otherwise."""
+        self._release()
         settings = settings.for_raw if self.from_raw else settings
         if settings is self.settings:
             return
@@ -39,13 +54,30 @@ class LiveTrack(Stateful[LiveTrackState]):
             self._begin_afresh(settings)
         self.settings = settings
 
+    def feed_next(self, start: int, end: int, axis1: float, vm: float) -> str | None:
+        """Take the minute after the last that was given, and return its label."""
+        signal = vm if vm == vm and self.settings.classifies_vm else axis1
+        if (
+            self.room > 0
+            and self.lowest <= signal <= self.highest
+            and (vm != vm or (vm == 0) == (signal == 0))
+        ):
+            self.room -= 1
+            self.held += _COUNT.pack(signal)
+            return self.label
+        self._release()
+        self.label = self._feed_minute(start, end, axis1, vm)
+        self.room, self.lowest, self.highest = self.method.steady()
+        return self.label
+
     def feed(self, minutes: Minutes) -> None:
+        self._release()
         for index, axis1 in enumerate(minutes.axis1):
             vm = math.nan if minutes.vm is None else minutes.vm[index]
             start = minutes.start + 60 * index
-            self.feed_minute(start, start + 60, axis1, vm)
+            self._feed_minute(start, start + 60, axis1, vm)
 
-    def feed_minute(self, start: int, end: int, axis1: float, vm: float) -> str | None:
+    def _feed_minute(self, start: int, end: int, axis1: float, vm: float) -> str | None:
         """Returns its label, or None if it is missing. `vm` is NaN if it is not known."""
         state, movement = self.state, vm if vm == vm else axis1
         signal = movement if self.settings.classifies_vm else axis1
@@ -58,15 +90,18 @@ class LiveTrack(Stateful[LiveTrackState]):
 
     def advance(self, time: float) -> None:
         """No more minutes end at or before this time."""
+        self._release()
         end = self.state.end
         if end is not None and time // 60 * 60 - end > self.settings.max_gap_min * 60:
             self.end_recording()
 
     def end_recording(self) -> None:
+        self._release()
         if self.state.origin is not None:
             self._begin_afresh(self.settings)
 
     def estimate(self) -> Estimate | None:
+        self._release()
         state, live = self.state, self.method.state
         if state.end is None:
             return None
@@ -75,6 +110,14 @@ class LiveTrack(Stateful[LiveTrackState]):
         return Estimate(
             live.label, state.origin + 60 * live.since, state.end, self.method.confidence
         )
+
+    def _release(self) -> None:
+        self.room = 0
+        if self.held and self.state.end is not None:
+            for count in array("d", self.held):
+                self.method.step(count, count)
+            self.state.end += 60 * len(self.held) // _COUNT.size
+            self.held = b""
 
     def _begin_afresh(self, settings: Settings) -> None:
         earlier, self.method, self.state.origin = self.method, build_live(settings), None

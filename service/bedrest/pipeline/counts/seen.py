@@ -31,6 +31,7 @@ class Seen:
     beyond_belief: int = 0
     smallest: float = 0
     largest: float = 0
+    # Kept up only while they are small enough to be steps.
     all_whole: bool = True
     # From the start of the first present minute to the end of the last.
     start: int = 0
@@ -44,14 +45,16 @@ class Seen:
             return
         self.start, self.end = self.start or start, start + 60 * len(counts)
         self.present += len(counts)
-        self.at_night += overlap_s(nights, start, self.end) // 60
+        if nights and start < nights[-1][1] and nights[0][0] < self.end:
+            self.at_night += overlap_s(nights, start, self.end) // 60
         if moves := sorted(filter(None, counts)):
             self.moving += len(moves)
             self.brisk += len(moves) - bisect_right(moves, BRISK * typical)
             self.beyond_belief += len(moves) - bisect_right(moves, BEYOND_BELIEF * typical)
             self.smallest = min(self.smallest or moves[0], moves[0])
             self.largest = max(self.largest, moves[-1])
-            self.all_whole = self.all_whole and not any(count % 1 for count in moves)
+            if self.all_whole and self.largest <= MAX_STEPS:
+                self.all_whole = not any(count % 1 for count in moves)
 
     def is_unlike_actigraph(self) -> bool:
         if self.present < WHOLE_DAY_MIN and (self.moving < FEWEST_MOVES or not self.from_the_start):
