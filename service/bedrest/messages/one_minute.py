@@ -13,14 +13,17 @@ from bedrest.messages.inputs import Count
 from bedrest.messages.times import parse_time
 
 LONGEST_PAYLOAD = 200
-_One = Annotated[list[Count], Field(min_length=1, max_length=1)] | Count
+_FIRST_THAT_FITS = Field(union_mode="left_to_right")
+_One = Annotated[
+    Annotated[list[Count], Field(min_length=1, max_length=1)] | Count, _FIRST_THAT_FITS
+]
 OneMinute = tuple[int, int, float, float | None, float | None, float | None]
 """The minute's start and end, and its axis1, axis2, axis3 and vm."""
 
 
 @with_config(ConfigDict(strict=True, extra="forbid", allow_inf_nan=False))
 class _Fields(TypedDict):
-    start: str | float
+    start: Annotated[float | str, _FIRST_THAT_FITS]
     epoch_s: NotRequired[Literal[60]]
     axis1: _One
     axis2: NotRequired[_One]
@@ -39,8 +42,10 @@ def one_minute(payload: bytes) -> OneMinute | None:
         start, end = _minute_of(fields["start"])
     except ValueError:
         return None
-    get = fields.get
-    a, b, c, vm = fields["axis1"], get("axis2"), get("axis3"), get("vm")
+    a = fields["axis1"]
+    if len(fields) - ("epoch_s" in fields) == 2:
+        return start, end, a[0] if type(a) is list else a, None, None, None
+    b, c, vm = fields.get("axis2"), fields.get("axis3"), fields.get("vm")
     return (
         start,
         end,

@@ -7,6 +7,9 @@ from bedrest.messages.one_minute import OneMinute
 from bedrest.pipeline.counts.pipeline import CountPipeline
 from bedrest.pipeline.counts.run import CountRun, encode_minute
 from bedrest.pipeline.segments import Finalized
+from bedrest.tuples import maker
+
+_row = maker(Row)
 
 
 class CountLog(InputLog[CountRun]):
@@ -29,7 +32,9 @@ class CountLog(InputLog[CountRun]):
             return None
         if label := self.pipeline.feed_if_next(minute, self.schedule, out):
             end = self.latest = minute[1]
-            self.store.add_input(self.device, self.kind, Row(minute[0], end, encode_minute(minute)))
+            self.store.add_input(
+                self.device, self.kind, _row((minute[0], end, encode_minute(minute)))
+            )
             if end >= self.snapshot_due:
                 self._snapshot()
         return label

@@ -8,6 +8,8 @@ import struct
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from bedrest.tuples import maker
+
 PUBLISH = 3
 LARGEST_PACKET = 2**28
 _ANSWER = struct.Struct("!BBH")
@@ -23,6 +25,9 @@ class Message(NamedTuple):
     mid: int
 
 
+_message = maker(Message)
+
+
 class MalformedPacketError(ValueError):
     """Nothing after it can be trusted to begin a packet."""
 
@@ -32,7 +37,8 @@ def acknowledgement(mid: int, qos: int) -> bytes:
 
 
 def acknowledgements(messages: Iterable[Message]) -> bytes:
-    return b"".join([acknowledgement(message.mid, message.qos) for message in messages])
+    pack, answers = _ANSWER.pack, _ANSWER_FOR_QOS
+    return b"".join([pack(answers[qos], 2, mid) for _, _, qos, _, mid in messages if qos])
 
 
 class FrameCutter:
@@ -94,7 +100,7 @@ class FrameCutter:
                     self._missing = kept - size
                     break
                 topic = data[body + 2 : topic_end].decode("utf-8", "replace")
-                message = Message(topic, data[start:kept], qos, first & 1 == 1, mid)
+                message = _message((topic, data[start:kept], qos, first & 1 == 1, mid))
                 if end > size:
                     self._cut_short, self._to_skip = [message], end - size
                     return size

@@ -10,6 +10,9 @@ from bedrest.engine.engine import Delivery
 from bedrest.transport.inbox import KEPT_PAYLOAD, Inbox, Received
 from bedrest.transport.mqtt.connection import Message, MqttConnection
 from bedrest.transport.retry import keep_running
+from bedrest.tuples import maker
+
+_received, _delivery = maker(Received), maker(Delivery)
 
 log = logging.getLogger(__name__)
 
@@ -75,7 +78,7 @@ class MqttIntake:
                 continue
             # A session outlives a change of prefix, and so does its old subscription.
             if topic.startswith(self._inputs):
-                received.append(Received(Delivery(topic, payload)))
+                received.append(_received((_delivery((topic, payload)), None, None)))
                 size += len(topic) + len(payload)
         last = received.pop().delivery if received else None
         received.append(Received(last, self._position, connection.acknowledger(messages)))
