@@ -40,7 +40,9 @@ def on_counts(name):
     def build():
         return COUNT_METHODS[name].build(DEFAULTS)
 
-    return Subject(build, minutes, 1440, lambda counts: MinuteCounts(counts, counts))
+    # `adaptive` keeps a fixed row of features and a day's habit.
+    largest = 2600 if name == "adaptive" else 1000
+    return Subject(build, minutes, 1440, lambda counts: MinuteCounts(counts, counts), largest)
 
 
 def epochs(rng, length):

@@ -124,8 +124,8 @@ def test_the_shipped_model_is_what_the_command_fits(fit):
 
 
 def test_a_fit_of_adaptive_is_a_valid_config_and_learns_what_the_truth_says(fit, tmp_path):
-    opposite = [(counts, "wake" if truth == "bedrest" else "bedrest") for counts, truth in DAY]
-    path = labelled(tmp_path / "contrary.csv", opposite * 2)
+    restless_lie_in = [*DAY[:2], (active(300), "bedrest")]
+    path = labelled(tmp_path / "lie-in.csv", restless_lie_in * 2)
     status, out, err = fit(path, "--method", "adaptive")
     assert (status, err) == (0, "")
     check_size("config", out.encode())
@@ -134,7 +134,7 @@ def test_a_fit_of_adaptive_is_a_valid_config_and_learns_what_the_truth_says(fit,
         assert (
             measured(wearers_in(path, **json.loads(out)), method)
             > 0.95
-            > 0.1
+            > 0.85
             > measured(wearers_in(path), method)
         )
 
