@@ -1,13 +1,16 @@
 """Real brokers and a real service, for any test that asks."""
 
 import pytest
+import trustme
 
 from bedrest.node import ServiceOptions, run_service
+from bedrest.transport.address import LOOPBACK
 from tests.support.brokers import Mosquitto
 from tests.support.postgres import postgres_server, postgres_url  # noqa: F401
+from tests.support.release import released  # noqa: F401
 from tests.support.service import ServeProcess
 
-SLOW_FOLDERS = {"cluster", "crashes", "upgrade"}
+SLOW_FOLDERS = {"cluster", "crashes", "losses", "upgrade"}
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -25,6 +28,19 @@ def mosquitto(tmp_path_factory):
         yield broker
     finally:
         broker.stop()
+
+
+@pytest.fixture(scope="session")
+def keys(tmp_path_factory):
+    """Two authorities, and the first one's certificates for a server and a client."""
+    folder, authority = tmp_path_factory.mktemp("keys"), trustme.CA()
+    authority.cert_pem.write_to_path(folder / "ca")
+    trustme.CA().cert_pem.write_to_path(folder / "other-ca")
+    for name, identity in (("server", LOOPBACK), ("client", "client.example")):
+        issued = authority.issue_cert(identity)
+        issued.cert_chain_pems[0].write_to_path(folder / name)
+        issued.private_key_pem.write_to_path(folder / f"{name}.key")
+    return folder
 
 
 @pytest.fixture
@@ -57,12 +73,12 @@ async def embedded_service(embedded_options):
 
 @pytest.fixture
 def serve(tmp_path):
-    """Starts `bedrest serve` with the given arguments. All starts share one data folder."""
+    """Starts `bedrest serve` with the given arguments. By default on one data folder."""
     started = []
 
-    def start(*arguments, **how):
+    def start(*arguments, data=tmp_path / "data", **how):
         log = tmp_path / f"serve-{len(started)}.log"
-        started.append(ServeProcess(tmp_path / "data", log, *arguments, **how))
+        started.append(ServeProcess(data, log, *arguments, **how))
         return started[-1]
 
     yield start

@@ -5,7 +5,6 @@ import random
 import subprocess
 
 import pytest
-import trustme
 
 from bedrest.cli.main import main
 from bedrest.node import run_service
@@ -19,22 +18,10 @@ PASSWORD = "open sesame é"
 
 
 @pytest.fixture(scope="module")
-def keys(tmp_path_factory):
-    folder, authority = tmp_path_factory.mktemp("keys"), trustme.CA()
-    authority.cert_pem.write_to_path(folder / "ca")
-    trustme.CA().cert_pem.write_to_path(folder / "other-ca")
-    for name, identity in (("server", LOOPBACK), ("client", "client.example")):
-        issued = authority.issue_cert(identity)
-        issued.cert_chain_pems[0].write_to_path(folder / name)
-        issued.private_key_pem.write_to_path(folder / f"{name}.key")
-    (folder / "password").write_text(f"{PASSWORD}\n")
-    return folder
-
-
-@pytest.fixture(scope="module")
 def guarded(keys):
     """A Mosquitto that wants TLS, a client certificate and a password."""
     passwords = keys / "passwords"
+    (keys / "password").write_text(f"{PASSWORD}\n")
     command = [system_program("mosquitto_passwd"), "-c", "-b", passwords, "u", PASSWORD]
     subprocess.run(command, check=True)
     broker = Mosquitto(

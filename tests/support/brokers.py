@@ -5,9 +5,11 @@ import getpass
 import inspect
 import os
 import shutil
+import signal
 import socket
 import subprocess
 import time
+from contextlib import ExitStack, contextmanager
 
 import pytest
 
@@ -37,14 +39,29 @@ def is_listening(port):
         return probe.connect_ex((LOOPBACK, port)) == 0
 
 
+def lacking(what):
+    """Skips the test, except in CI."""
+    (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(f"needs {what}")
+
+
 def system_program(name):
-    """Skips the test where the program is missing, except in CI."""
     search = os.pathsep.join([os.environ.get("PATH", ""), "/usr/sbin", "/usr/local/sbin"])
-    found = shutil.which(name, path=search)
-    if not found:
-        give_up = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
-        give_up(f"needs the system package {name}")
-    return found
+    return shutil.which(name, path=search) or lacking(f"the system package {name}")
+
+
+@contextmanager
+def server(command, port, **how):
+    """Runs a program for as long as the block does, from when it listens."""
+    with subprocess.Popen(list(map(str, command)), **how) as process:
+        try:
+            deadline = time.monotonic() + 180
+            while not is_listening(port):
+                assert process.poll() is None, f"{command[0]} ended at its start"
+                assert time.monotonic() < deadline, f"{command[0]} did not begin to listen"
+                time.sleep(0.02)
+            yield process
+        finally:
+            process.terminate()
 
 
 class Mosquitto:
@@ -54,8 +71,12 @@ class Mosquitto:
         self._program = system_program("mosquitto")
         self.address = BrokerAddress(LOOPBACK, free_port())
         self.url = str(self.address)
-        self._process = None
+        self._running, self._folder = ExitStack(), folder
         self._config = folder / "mosquitto.conf"
+        self.configure(access)
+
+    def configure(self, access):
+        folder = self._folder
         self._config.write_text(
             f"listener {self.address.port} {LOOPBACK}\n"
             f"user {getpass.getuser()}\n"
@@ -69,14 +90,16 @@ class Mosquitto:
         )
 
     def start(self):
-        self._process = subprocess.Popen([self._program, "-c", self._config])
-        deadline = time.monotonic() + 30
-        while not is_listening(self.address.port):
-            assert self._process.poll() is None, "Mosquitto ended at its start"
-            assert time.monotonic() < deadline, "Mosquitto did not begin to listen"
-            time.sleep(0.01)
+        command = [self._program, "-c", self._config]
+        self._process = self._running.enter_context(server(command, self.address.port))
+
+    def reload(self):
+        self._process.send_signal(signal.SIGHUP)
 
     def stop(self):
-        if self._process:
-            self._process.terminate()
-            self._process.wait(30)
+        self._running.close()
+
+    def forget_everything(self):
+        self.stop()
+        (self._folder / "mosquitto.db").unlink()
+        self.start()

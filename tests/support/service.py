@@ -132,6 +132,11 @@ class ServeProcess:
 
         return await until(found, f"the log to show {pattern}")
 
+    async def logs(self, pattern):
+        """Waits for a line that matches, and returns all that do."""
+        await self._logged(pattern)
+        return re.findall(f".*{pattern}.*", self.output)
+
     async def listening(self):
         self.http_url, broker = (await self._logged(r"HTTP on (\S+), MQTT on (\S+)\n")).groups()
         self.broker = BrokerAddress.parse(broker)

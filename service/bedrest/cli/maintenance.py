@@ -1,4 +1,4 @@
-"""`bedrest backup` and `bedrest rejected`, which work while the service runs, and `migrate`."""
+"""`bedrest backup`, `rejected` and `refused`, which work while the service runs, and `migrate`."""
 
 import argparse
 import json
@@ -10,7 +10,10 @@ from typing import TYPE_CHECKING, Any
 from bedrest.errors import UsageError
 
 if TYPE_CHECKING:
+    from bedrest.engine.ports import Store
     from bedrest.node.options import ServiceOptions
+
+PAGE = 1000
 
 
 def add_command(subparsers: "argparse._SubParsersAction[Any]") -> None:
@@ -29,6 +32,13 @@ def add_command(subparsers: "argparse._SubParsersAction[Any]") -> None:
     rejected.add_argument("--device", metavar="ID", help="only this device's")
     rejected.add_argument("--last", metavar="N", type=int, default=20, help="how many (default 20)")
     rejected.set_defaults(run=_rejected)
+    refused = subparsers.add_parser(
+        "refused",
+        help="show the results that the broker refused",
+        description="Prints the results that are set aside, as JSON Lines. The service tries "
+        "them again by itself.",
+    )
+    refused.set_defaults(run=_refused)
     migrate = subparsers.add_parser(
         "migrate",
         help="move the service's store from SQLite to PostgreSQL",
@@ -38,7 +48,7 @@ def add_command(subparsers: "argparse._SubParsersAction[Any]") -> None:
         "--partitions", metavar="N", type=int, help="for a cluster, fixed from now on (default 16)"
     )
     migrate.set_defaults(run=_migrate)
-    for parser in (backup, rejected, migrate):
+    for parser in (backup, rejected, refused, migrate):
         parser.add_argument("--store", metavar="URL", help="postgresql://USER@HOST/DATABASE")
         parser.add_argument("--data", metavar="DIR", type=Path, help="the service's data folder")
         parser.add_argument("--config", metavar="FILE", type=Path, help="the service's TOML file")
@@ -64,19 +74,36 @@ def _backup(args: argparse.Namespace) -> int:
     return 0
 
 
+def _open_for_reading(options: "ServiceOptions") -> "Store":
+    from bedrest.store.postgres import open_store
+    from bedrest.store.sqlite.backup import open_for_reading
+
+    if options.store:
+        return open_store(options.store.get_secret_value(), read_only=True)
+    return open_for_reading(options.data)
+
+
+def _refused(args: argparse.Namespace) -> int:
+    from bedrest.messages.topics import UNPREFIXED
+
+    after = 0
+    with closing(_open_for_reading(_options(args))) as store:
+        while page := store.refused(after, PAGE):
+            after = page[-1].row.id
+            for row, cause in page:
+                topic, payload = row.topic.removeprefix(UNPREFIXED), row.payload.decode()
+                print(json.dumps({"topic": topic, "cause": cause, "payload": payload}))
+    return 0
+
+
 def _rejected(args: argparse.Namespace) -> int:
     from bedrest.messages.times import format_time
-    from bedrest.store.postgres import open_store
-    from bedrest.store.sqlite.backup import kept_rejections
 
     options = _options(args)
     if args.last < 0:
         raise UsageError("--last cannot be negative")
-    if options.store:
-        with closing(open_store(options.store.get_secret_value(), read_only=True)) as store:
-            rejections = store.rejections(args.device, args.last)[::-1]
-    else:
-        rejections = kept_rejections(options.data, args.device, args.last)
+    with closing(_open_for_reading(options)) as store:
+        rejections = store.rejections(args.device, args.last)[::-1]
     for kept in rejections:
         payload = kept.payload.decode(errors="backslashreplace")
         more = {"time": format_time(int(kept.time)), "bytes": kept.size, "payload": payload}

@@ -4,15 +4,14 @@ import asyncio
 import hashlib
 import logging
 import secrets
-from collections.abc import Callable, Coroutine
 from contextlib import AsyncExitStack, suppress
-from functools import partial
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from bedrest.cluster.bridge_results import ResultFeed
 from bedrest.cluster.link import Link, open_link
-from bedrest.cluster.log import LOG, log_subject
+from bedrest.cluster.log import LOG, RETAINED_HEADER, log_subject
 from bedrest.cluster.pause import Pause
+from bedrest.engine.engine import Delivery
 from bedrest.errors import BedrestError, UsageError
 from bedrest.messages.limits import LARGEST_PAYLOAD
 from bedrest.node.credentials import LOGIN_NEEDS, broker_login, check_needs
@@ -21,13 +20,12 @@ from bedrest.node.tasks import Tasks
 from bedrest.transport.address import BrokerAddress
 from bedrest.transport.embedded.permissions import subject_of
 from bedrest.transport.inbox import Inbox
-from bedrest.transport.mqtt.connection import BrokerError, MqttConnection
-from bedrest.transport.mqtt.intake import MqttIntake
+from bedrest.transport.mqtt.connection import BrokerError
+from bedrest.transport.mqtt.connector import Connector
+from bedrest.transport.mqtt.intake import UNDIGESTED, MqttIntake
 
 PROBES, PROBE_EVERY_S = 5, 0.1
 IDLE_S = 60
-
-Connect = Callable[..., Coroutine[Any, Any, MqttConnection]]
 
 log = logging.getLogger(__name__)
 
@@ -38,29 +36,27 @@ async def run_bridge(options: ServiceOptions) -> None:
         raise UsageError("a bridge needs --broker and --nats")
     check_needs(options, LOGIN_NEEDS)
     fleet, prefix, tasks = BrokerAddress.parse(options.broker), options.prefix, Tasks()
-    connect = partial(
-        MqttConnection.open, fleet, login=broker_login(options), version=options.mqtt_version
-    )
+    connector = Connector(fleet, broker_login(options), options.mqtt_version)
     async with AsyncExitStack() as stack:
         link = await stack.enter_async_context(open_link(options.nats.get_secret_value()))
         facts = await _facts_of_cluster(link, prefix)
-        await _refuse_own_listener(link, connect, prefix)
+        await _refuse_own_listener(link, connector, prefix)
         name = (
             "bedrest-bridge-" + hashlib.sha256(f"{facts['store']}{fleet}".encode()).hexdigest()[:16]
         )
         feed = ResultFeed(link, name, prefix)
-        await feed.open()
-        inbox = Inbox()
-        # With the position of a running service: a session that exists has had its retained inputs.
+        has_run = await feed.open()
+        inbox, connect = Inbox(), connector.named(name)
+        # It cannot know which version ran before it, so it takes that for one without digests.
         intake = MqttIntake(
-            partial(connect, client_id=f"{name}-in"), inbox, prefix, f"mqtt:{prefix}"
+            connect, inbox, prefix, f"{UNDIGESTED[0]}:{prefix}" if has_run else None
         )
-        publisher = feed.publisher(partial(connect, client_id=f"{name}-out"), intake.ready)
+        publisher = feed.publisher(connect, intake.ready)
         tasks.spawn(stack, link.watch())
         tasks.spawn(stack, intake.run())
         tasks.spawn(stack, _carry_inputs(inbox, link, prefix, int(facts["partitions"])))
         tasks.spawn(stack, publisher.run())
-        await tasks.wait_for(publisher.ready)
+        await tasks.wait_for(publisher.connected)
         log.info("ready: carrying %s/in/# from %s, and results back, as %s", prefix, fleet, name)
         await tasks.failed()
 
@@ -80,13 +76,13 @@ async def _facts_of_cluster(link: Link, prefix: str) -> dict[str, str]:
     return facts
 
 
-async def _refuse_own_listener(link: Link, connect: Connect, prefix: str) -> None:
+async def _refuse_own_listener(link: Link, connector: Connector, prefix: str) -> None:
     """Results carried to the cluster's own listener would come round for ever."""
     topic, heard = f"{prefix}/probe-{secrets.token_hex(8)}", asyncio.Event()
     pause = Pause("bridge")
     while True:
         try:
-            connection = await connect(on_message=lambda _: heard.set())
+            connection = await connector.open(on_message=lambda _: heard.set())
             break
         except BrokerError as error:
             await pause.after(error)
@@ -105,7 +101,7 @@ async def _carry_inputs(inbox: Inbox, link: Link, prefix: str, partitions: int) 
     while True:
         batch = await inbox.take(IDLE_S)
         unsent = [
-            (log_subject(each.topic.removeprefix(f"{prefix}/in/"), partitions), each.payload)
+            (log_subject(each.topic.removeprefix(f"{prefix}/in/"), partitions), each)
             for received in batch
             if (each := received.delivery)
         ]
@@ -119,12 +115,13 @@ async def _carry_inputs(inbox: Inbox, link: Link, prefix: str, partitions: int) 
                 received.acknowledge()
 
 
-async def _append(link: Link, unsent: list[tuple[str, bytes]]) -> None:
+async def _append(link: Link, unsent: list[tuple[str, Delivery]]) -> None:
     """Removes what the log confirms. All after a failure is sent again, to end in its order."""
     answers, confirmed = [], 0
     try:
-        for subject, payload in unsent:
-            answers.append(await link.ask(subject, payload))
+        for subject, (_, payload, retained) in unsent:
+            headers = {RETAINED_HEADER: f"{retained:d}"} if retained else None
+            answers.append(await link.ask(subject, payload, headers))
         for answer in answers:
             await link.outcome(answer)
             confirmed += 1

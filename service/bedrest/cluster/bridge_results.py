@@ -5,62 +5,81 @@ unacknowledged results behind newer ones, and leave an old state retained.
 """
 
 import asyncio
-from collections.abc import Awaitable, Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
-from bedrest.cluster.link import Link
+from bedrest.cluster.bridge_refused import RefusedResults, row_of
+from bedrest.cluster.link import ApiError, Link
 from bedrest.cluster.pause import Pause
 from bedrest.engine.ports import OutboxRow
-from bedrest.messages.topics import DISCOVERY_PREFIX, UNPREFIXED
-from bedrest.transport.embedded.input_stream import RESEND_AFTER_S, STORED, STREAM, topic_of
+from bedrest.messages.topics import DISCOVERY_PREFIX
+from bedrest.transport.embedded.input_stream import RESEND_AFTER_S, STORED, STREAM
 from bedrest.transport.embedded.permissions import subject_of
 from bedrest.transport.mqtt.connection import BrokerError, MqttConnection
+from bedrest.transport.mqtt.connector import Connect
+from bedrest.transport.outbox import Answers
 from bedrest.transport.publisher import Publisher
 
 PULL_WAIT_NS = 2 * 10**8
 PULL_BYTES = 16 * 2**20
-# MQTT 3.1.1 clears the flag on its way to a subscriber, so the topic has to tell.
-RETAINED = ("/state", "/last_night", "/config")
 
 
 class ResultFeed:
     def __init__(self, link: Link, name: str, prefix: str) -> None:
         self._prefix = prefix
         self._pause = Pause("results")
+        self._refused = RefusedResults(link, name)
+        self._wake: Callable[[], None] = lambda: None
         # One consumer with both filters would be many times slower.
         self._consumers = [
             _Consumer(link, f"{name}-results", f"{subject_of(prefix)}.out.>"),
             _Consumer(link, f"{name}-discovery", f"{DISCOVERY_PREFIX}.*.bedrest.*.config"),
         ]
 
-    async def open(self) -> None:
-        """From now on the cluster keeps results until the bridge has carried them."""
-        for consumer in self._consumers:
-            while consumer.delivered is None:
-                try:
+    @property
+    def set_aside(self) -> int:
+        return self._refused.count
+
+    async def open(self) -> bool:
+        """From now on the cluster keeps results until the bridge has carried them.
+
+        Returns whether it did so before.
+        """
+        has_run = None
+        while True:
+            try:
+                has_run = await self._consumers[0].exists() if has_run is None else has_run
+                await self._refused.open()
+                for consumer in self._consumers:
                     await consumer.rewind()
-                except BrokerError as error:
-                    await self._pause.after(error)
+                return has_run
+            except BrokerError as error:
+                await self._pause.after(error)
 
-    def publisher(
-        self, connect: Callable[..., Awaitable[MqttConnection]], intake_ready: asyncio.Event
-    ) -> Publisher:
-        async def connect_and_rewind(**how: Any) -> MqttConnection:
-            for consumer in self._consumers:
-                consumer.delivered = None
-            return await connect(**how)
+    def publisher(self, connect: Connect, intake_ready: asyncio.Event) -> Publisher:
+        async def connect_and_rewind(role: str, **how: Any) -> MqttConnection:
+            if role == "out":
+                for consumer in self._consumers:
+                    consumer.delivered = None
+            return await connect(role, **how)
 
-        async def discard_and_read_outbox(done: list[int], _: int, limit: int) -> list[OutboxRow]:
-            publisher.wake()  # The waiting is done by the pulls.
-            pages = await asyncio.gather(
-                *(self._page(each, done, limit) for each in self._consumers)
-            )
-            return [row for page in pages for row in page]
-
-        publisher = Publisher(
-            connect_and_rewind, discard_and_read_outbox, self._prefix, intake_ready
-        )
+        publisher = Publisher(connect_and_rewind, self, self._prefix, intake_ready)
+        self._wake = publisher.wake
         return publisher
+
+    async def settle_and_read(
+        self, answers: Answers, after: int, limit: int
+    ) -> Sequence[OutboxRow]:
+        self._wake()  # The waiting is done by the pulls.
+        await self._refused.settle(answers)
+        if not limit:
+            return []
+        done = sorted(row.id for row in (*answers.accepted, *(row for row, _ in answers.refused)))
+        pages = await asyncio.gather(*(self._page(each, done, limit) for each in self._consumers))
+        return [row for page in pages for row in page]
+
+    async def read_refused(self, after: int, limit: int) -> Sequence[OutboxRow]:
+        return await self._refused.read(after, limit)
 
     async def _page(self, consumer: "_Consumer", done: list[int], limit: int) -> list[OutboxRow]:
         try:
@@ -97,12 +116,16 @@ class _Consumer:
             sequence, delivered = message.metadata.sequence, delivered + 1
             if sequence.consumer != delivered:
                 raise BrokerError("NATS: a result went missing on its way")
-            topic = topic_of(message.subject.removeprefix(STORED))
-            retain = topic.endswith(RETAINED)
-            rows.append(OutboxRow(sequence.stream, UNPREFIXED + topic, message.data, retain))
+            rows.append(row_of(sequence.stream, message.subject.removeprefix(STORED), message.data))
             self._replies[sequence.stream] = message.reply
         self.delivered = delivered
         return rows
+
+    async def exists(self) -> bool:
+        try:
+            return bool(await self._link.api(f"CONSUMER.INFO.{STREAM}.{self._name}"))
+        except ApiError:
+            return False
 
     async def rewind(self) -> int:
         config = {

@@ -76,17 +76,25 @@ class Link:
 
         await self.client.subscribe(f"{self._replies}.*", cb=dispatch)
 
-    async def publish(self, subject: str, payload: bytes = b"", reply: str = "") -> None:
+    async def publish(
+        self,
+        subject: str,
+        payload: bytes = b"",
+        reply: str = "",
+        headers: dict[str, str] | None = None,
+    ) -> None:
         if not self.client.is_connected:
             raise BrokerError("NATS: no connection")
         with _as_broker_errors():
-            await self.client.publish(subject, payload, reply)
+            await self.client.publish(subject, payload, reply, headers)
 
-    async def ask(self, subject: str, payload: bytes) -> "asyncio.Future[Msg]":
+    async def ask(
+        self, subject: str, payload: bytes, headers: dict[str, str] | None = None
+    ) -> "asyncio.Future[Msg]":
         """Send now, and be answered later. Cancel the future to give up."""
         answer: asyncio.Future[Msg] = asyncio.get_running_loop().create_future()
         reply = f"{self._replies}.{next(self._numbers)}"
-        await self.publish(subject, payload, reply)
+        await self.publish(subject, payload, reply, headers)
         self._listeners[reply] = lambda message: (
             None if answer.done() else answer.set_result(message)
         )

@@ -14,6 +14,7 @@ from bedrest.node.credentials import broker_login
 from bedrest.node.options import ServiceOptions
 from bedrest.transport.address import BrokerAddress
 from bedrest.transport.mqtt.connection import BrokerError, MqttConnection
+from bedrest.transport.mqtt.connector import Connect
 from bedrest.transport.mqtt.login import Login
 from bedrest.transport.publisher import Publisher
 
@@ -37,13 +38,20 @@ class Listeners:
             self._logins = {key: Login(*native, each.tls) for key, each in self._logins.items()}
         self._status = f"{options.prefix}/{STATUS}"
 
-    async def connect(self, client_id: str = "", **_: Any) -> MqttConnection:
-        """To any that answers. Without a last will: one worker's end is not the service's."""
+    def named(self, name: str) -> Connect:
+        async def connect(role: str, will: object = None, **how: Any) -> MqttConnection:
+            """Without a last will: one worker's end is not the service's."""
+            return await self.connect(client_id=f"{name}-{role}", **how)
+
+        return connect
+
+    async def connect(self, **how: Any) -> MqttConnection:
+        """To any that answers."""
         for address in random.sample(self.addresses, len(self.addresses)):
             try:
                 async with asyncio.timeout(CONNECT_S):
                     login = self._logins[address]
-                    return await MqttConnection.open(address, login=login, client_id=client_id)
+                    return await MqttConnection.open(address, login=login, **how)
             except TimeoutError:
                 failure = BrokerError(f"the broker at {address} gave no answer in {CONNECT_S} s")
             except BrokerError as error:

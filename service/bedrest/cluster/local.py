@@ -18,13 +18,17 @@ from bedrest.errors import BedrestError
 from bedrest.node.engine_thread import sole_use_of
 from bedrest.transport import children
 from bedrest.transport.address import LOOPBACK, BrokerAddress
-from bedrest.transport.embedded.broker import MAX_PAYLOAD
+from bedrest.transport.embedded.config import (
+    JETSTREAM_LIMITS,
+    MAX_CONNECTIONS,
+    MAX_PAYLOAD,
+    RESEND_TO_SUBSCRIBER_S,
+    WINDOW,
+)
 from bedrest.transport.embedded.nats_process import LAUNCHER, NatsProcess, installed_binary
 
 START_S = 120
 STOP_S = 20
-# For a result that was on its way to a subscriber when a node failed. The default is 30 s.
-RESEND = "5s"
 
 
 class LocalNode:
@@ -39,7 +43,8 @@ class LocalNode:
             "server_name": self.name,
             "listen": f"{LOOPBACK}:{client}",
             "max_payload": MAX_PAYLOAD,
-            "jetstream": {"store_dir": str(folder)},
+            "max_connections": MAX_CONNECTIONS,
+            "jetstream": {"store_dir": str(folder), "limits": JETSTREAM_LIMITS},
             "cluster": {
                 "name": "bedrest",
                 "listen": f"{LOOPBACK}:{route}",
@@ -48,7 +53,8 @@ class LocalNode:
             "mqtt": {
                 "listen": f"{LOOPBACK}:{mqtt}",
                 "stream_replicas": REPLICAS,
-                "ack_wait": RESEND,
+                "ack_wait": f"{RESEND_TO_SUBSCRIBER_S}s",
+                "max_ack_pending": WINDOW,
             },
         }
         folder.mkdir(mode=0o700, exist_ok=True)

@@ -37,6 +37,9 @@ def subjects_of(partition: int) -> str:
     return f"{LOG}.{partition}.>"
 
 
+RETAINED_HEADER = "Bedrest-Retained"
+
+
 def log_subject(tail: str, partitions: int) -> str:
     """For the part of a topic after `in/`. What was invalid stays invalid, and is rejected."""
     levels = _UNFIT_FOR_SUBJECTS.sub("?", tail[:LONGEST_TAIL]).split("/")

@@ -141,7 +141,7 @@ class Member:
         await asyncio.gather(*(self.owned[number].stop(drain_s) for number in numbers))
         for number in numbers:
             last = self.owned.pop(number).committer.figures
-            self._past = _sum([self._past, last._replace(devices=0, waiting=0, lag=0)])
+            self._past = _sum([self._past, last._replace(set_aside=0, devices=0, waiting=0, lag=0)])
 
 
 def _sum(figures: Iterable[Figures]) -> Figures:

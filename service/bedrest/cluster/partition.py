@@ -14,6 +14,7 @@ from bedrest.node.committer import Committer
 from bedrest.node.engine_thread import EngineThread
 from bedrest.node.metrics import Metrics
 from bedrest.node.tasks import Tasks
+from bedrest.transport.home_assistant import watch_home_assistant
 from bedrest.transport.inbox import Inbox
 
 LOOK_EVERY_S = 0.1
@@ -29,6 +30,7 @@ class Shared:
     listeners: Listeners
     metrics: Metrics
     tasks: Tasks
+    home_assistant: bool
 
 
 class Partition:
@@ -40,16 +42,16 @@ class Partition:
         reader = PartitionReader(shared.link, number, inbox, shared.prefix, engine.first_position)
         # Each owner uses the same client id, so the broker hangs up on the one before: a worker
         # that was frozen cannot send an old retained state after a newer one.
-        connect = partial(shared.listeners.connect, f"bedrest-{engine.instance_id}-{number}")
-        self.publisher = PartitionPublisher(
-            connect, engine.discard_and_read_outbox, shared.prefix, shared.log.ready
-        )
+        connect = shared.listeners.named(f"bedrest-{engine.instance_id}-{number}")
+        self.publisher = PartitionPublisher(connect, engine, shared.prefix, shared.log.ready)
         self.committer = Committer(reader, inbox, engine, self.publisher, shared.metrics)
         self._stack = AsyncExitStack()
         spawn = self._spawn = partial(shared.tasks.spawn, self._stack)
         spawn(self.publisher.run())
         spawn(reader.run())
         spawn(reader.trim())
+        if shared.home_assistant:
+            spawn(watch_home_assistant(connect, engine.announce_again))
         self._committing = spawn(self.committer.run())
 
     async def stop(self, drain_s: float) -> None:
@@ -66,5 +68,5 @@ class Partition:
 
     async def _drain(self) -> None:
         await asyncio.wait([self._committing])
-        if self.publisher.ready.is_set():
+        if self.publisher.connected.is_set():
             await self.publisher.flush()

@@ -12,10 +12,11 @@ from typing import NamedTuple, NoReturn
 from nats.aio.msg import Msg
 
 from bedrest.cluster.link import ApiError, Link
-from bedrest.cluster.log import LOG, subjects_of
+from bedrest.cluster.log import LOG, RETAINED_HEADER, subjects_of
 from bedrest.cluster.pause import Pause
+from bedrest.engine.repeats import Retained
 from bedrest.transport.embedded.input_stream import topic_of
-from bedrest.transport.inbox import BATCH_MESSAGES, Inbox, Received, delivery_of
+from bedrest.transport.inbox import BATCH_MESSAGES, Inbox, IntakeHealth, Received, delivery_of
 from bedrest.transport.mqtt.connection import BrokerError
 
 # All partitions are read at once, over one connection. A larger message comes whole.
@@ -50,6 +51,7 @@ class PartitionReader:
         self, link: Link, partition: int, inbox: Inbox, prefix: str, position: str | None
     ) -> None:
         self.ready = asyncio.Event()
+        self.health = IntakeHealth()
         self.lag: int | None = 0
         self._link = link
         self._partition = partition
@@ -117,7 +119,8 @@ class PartitionReader:
                 raise BrokerError("NATS: a message went missing on its way")
             previous = headers["Nats-Sequence"]
             topic = self._inputs + topic_of(headers["Nats-Subject"].split(".", 2)[2])
-            received.append(Received(delivery_of(topic, message.data)))
+            retained = Retained(int(headers.get(RETAINED_HEADER, 0)))
+            received.append(Received(delivery_of(topic, message.data, retained)))
             size += len(topic) + len(message.data)
         self.lag = int(headers.get("Nats-Num-Pending", 0))
         if received:

@@ -16,7 +16,7 @@ from bedrest.cluster.requests import Asker
 from bedrest.errors import BedrestError
 from bedrest.node.credentials import check_access
 from bedrest.node.engine_thread import engine_options, on_thread
-from bedrest.node.http import start_http
+from bedrest.node.http import SEE_THE_LOG, start_http
 from bedrest.node.metrics import Figures, Metrics
 from bedrest.node.options import ServiceOptions
 from bedrest.node.tasks import Tasks
@@ -56,6 +56,9 @@ class RunningWorker:
     def checks(self) -> dict[str, bool]:
         return self._checks_of_parts()
 
+    def _faults(self) -> dict[str, str]:
+        return {part: "" if works else SEE_THE_LOG for part, works in self.checks().items()}
+
     async def failed(self) -> None:
         await self._tasks.failed()
 
@@ -68,7 +71,7 @@ class RunningWorker:
         partitions, store_id = await on_thread(thread, self._describe_store)
         asker = stack.enter_context(closing(Asker(self._open_session)))
         self.http_url = await start_http(
-            stack, options, self.checks, metrics, open_reader, asker.request
+            stack, options, self._faults, metrics, open_reader, asker.request
         )
         listeners = ",".join(map(str, self._listeners.addresses))
         log.info("HTTP on %s, MQTT on %s", self.http_url, listeners)
@@ -77,7 +80,8 @@ class RunningWorker:
         tasks.spawn(stack, link.watch())
         await self._listeners.greet()
         inputs = Log(link, options.prefix, partitions, store_id)
-        shared = Shared(options.prefix, link, inputs, self._listeners, metrics, tasks)
+        announces = options.home_assistant == "on"
+        shared = Shared(options.prefix, link, inputs, self._listeners, metrics, tasks, announces)
         member = Member(self._open_session, thread, engine_options(options), shared)
         self._watch(member, inputs, partitions)
         tasks.spawn(stack, inputs.run())
@@ -96,7 +100,7 @@ class RunningWorker:
                 "intake": inputs.ready.is_set(),
                 "store": member.joined.is_set() and all(each.engine.store_works for each in owned),
                 # Not all of them: a partition that was just taken over is still connecting.
-                "publisher": not owned or any(each.publisher.ready.is_set() for each in owned),
+                "publisher": not owned or any(not each.publisher.fault for each in owned),
             }
 
         def figures() -> Figures:

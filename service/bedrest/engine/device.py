@@ -172,6 +172,12 @@ class Device:
                 batch.report.silenced += 1
         self._save()
 
+    def announce_again(self, batch: Batch) -> None:
+        if self.record.announced:
+            self._publication(batch).announce_again()
+            self.live.tell_again(self._channel(batch))
+            self._save()
+
     def leave_memory(self, clock: float) -> None:
         if self.silence.on_leaving_memory(clock, self._waits()) or self.changed:
             self._save()

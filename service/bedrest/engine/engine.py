@@ -20,9 +20,10 @@ from bedrest.engine.options import EngineOptions
 from bedrest.engine.output.rejections import reject
 from bedrest.engine.ports import EngineStore
 from bedrest.engine.record import Stage, stored_record
+from bedrest.engine.repeats import ORDERED_KINDS, Retained, is_repeat
 from bedrest.engine.retention import erase
 from bedrest.engine.revisions import RevisionQueue
-from bedrest.engine.timers import Timers
+from bedrest.engine.timers import PAGE, Timers
 from bedrest.errors import RejectedError, StoreError
 from bedrest.messages.base import InputMessage, TimedMessage
 from bedrest.messages.explain import quoted
@@ -45,6 +46,7 @@ log = logging.getLogger(__name__)
 class Delivery(NamedTuple):
     topic: str
     payload: bytes
+    retained: Retained = Retained.NO
 
 
 class Engine:
@@ -63,6 +65,12 @@ class Engine:
         self._suspects: set[str] = set()
         self._suspect_all = False
         self._batch = Batch(0, 0)
+        # While devices are announced again: the last one that has been.
+        self._announced_to: str | None = None
+        self._chores = (
+            *(self._work_off_deferred, self._revise, self._run_timers),
+            *(self._expire, self._announce),
+        )
 
     @property
     def devices_in_memory(self) -> int:
@@ -84,7 +92,7 @@ class Engine:
         def work() -> None:
             self._deliver(deliveries)
             self._clock.save()
-            for chore in (self._work_off_deferred, self._revise, self._run_timers, self._expire):
+            for chore in self._chores:
                 with suppress(StillLoadingError):
                     chore(_after(SLICE_S))
             if position is not None:
@@ -134,18 +142,23 @@ class Engine:
         self._commit(work, now)
         return refused
 
+    def announce_again(self) -> None:
+        """Tell Home Assistant of every device, in the coming batches."""
+        self._announced_to = ""
+
     def latest(self, name: str) -> float:
         """The end of a device's latest datum."""
         return self._fleet.device(name).latest
 
     def _commit(self, work: Callable[[], None], now: float) -> BatchReport:
-        self._batch = Batch(now, self._clock.time)
+        self._batch, announced_to = Batch(now, self._clock.time), self._announced_to
         try:
             with self._store.transaction():
                 work()
         except StillLoadingError:
             raise
         except BaseException:
+            self._announced_to = announced_to
             self._fleet.rolled_back()
             self._revisions.rolled_back()
             self._deferral.recount()
@@ -160,12 +173,12 @@ class Engine:
         careful, latest_start = self._suspect_all, batch.now + self._options.max_ahead_s - 60
         waiting, suspects = self._deferral.waiting, self._suspects
         next_minutes = 0
-        for topic, payload in deliveries:
+        for topic, payload, retained in deliveries:
             name, _, kind = topic.removeprefix(self._inputs_prefix).partition("/")
             # Nearly every message is a device's next minute of counts, and takes a short way.
             if (
                 kind == "counts"
-                and not (careful or name in waiting or name in suspects)
+                and not (retained or careful or name in waiting or name in suspects)
                 and (minute := one_minute(payload))
                 and minute[0] <= latest_start
                 and (device := fleet.cached(name))
@@ -178,6 +191,10 @@ class Engine:
                 if name not in fleet and not is_device_id(name):
                     detail = f"device: {quoted(name)} is not {DEVICE_ID_RULE}"
                     raise RejectedError("invalid_device", detail)
+                if (retained or kind in ORDERED_KINDS) and is_repeat(
+                    self._store, name, kind, payload, retained
+                ):
+                    continue
                 check_size(kind, payload)
                 self._take_or_defer(Job(name, kind, payload), spent)
             except RejectedError as error:
@@ -247,9 +264,27 @@ class Engine:
             if time_is_up():
                 return
 
+    def _announce(self, time_is_up: TimeIsUp) -> None:
+        def announce(name: str) -> None:
+            was_in_memory = name in self._fleet
+            self._fleet.device(name).announce_again(self._batch)
+            if not was_in_memory:
+                self._fleet.evict(name)
+
+        while self._announced_to is not None:
+            names = self._store.device_names(self._announced_to, PAGE)
+            for name in names:
+                self._isolated(name, partial(announce, name))
+                self._announced_to = name
+                if time_is_up():
+                    self._batch.report.more_to_do = True
+                    return
+            if not names:
+                self._announced_to = None
+
     def _erase(self, name: str) -> bool:
         record = stored_record(self._store, name)
-        found = erase(self._store, name, record, self._options)
+        found = erase(self._store, name, record, self._options, self._batch.now)
         self._fleet.erased(name, was_known=record.stage != Stage.ERASED)
         self._revisions.done(name)
         if name in self._deferral.waiting:

@@ -44,6 +44,11 @@ class OutboxRow(NamedTuple):
     retain: bool
 
 
+class RefusedRow(NamedTuple):
+    row: OutboxRow
+    cause: str
+
+
 class Deferred(NamedTuple):
     id: int
     kind: str
@@ -140,6 +145,16 @@ class DeferralStore(Protocol):
         """For each device with deferred messages: its name, their number, and their bytes."""
 
 
+class DigestStore(Protocol):
+    """For telling a retained input that comes again."""
+
+    def device(self, device: str) -> bytes | None: ...
+
+    def digests(self, topic_digest: bytes) -> bytes: ...
+
+    def set_digests(self, topic_digest: bytes, digests: bytes) -> None: ...
+
+
 class FleetStore(LogStore, ResultStore, Protocol):
     """For the fleet and its devices."""
 
@@ -166,7 +181,7 @@ class FleetStore(LogStore, ResultStore, Protocol):
         """Everything about it, but for the empty messages in the outbox that clear its topics."""
 
 
-class EngineStore(FleetStore, DeferralStore, Protocol):
+class EngineStore(FleetStore, DeferralStore, DigestStore, Protocol):
     """For the engine."""
 
     def transaction(self) -> AbstractContextManager[None]:
@@ -176,6 +191,9 @@ class EngineStore(FleetStore, DeferralStore, Protocol):
         """Within a transaction: an error undoes the writes made inside, and only those."""
 
     def devices_awaiting_revision(self) -> list[str]: ...
+
+    def device_names(self, after: str, limit: int) -> list[str]:
+        """Of those that are not erased, in order."""
 
 
 class ReadStore(InputReader, ResultReader, Protocol):
@@ -211,6 +229,17 @@ class Outbox(Protocol):
 
     def discard_outbox(self, ids: Iterable[int]) -> None:
         """Drop published rows, in a transaction of its own."""
+
+    def set_aside(self, refused: Iterable[RefusedRow]) -> None:
+        """Keep rows that the broker refused, but out of `outbox`. In a transaction of its own."""
+
+    def drop_outdated(self, retained: Iterable[OutboxRow]) -> None:
+        """Drop what was set aside for the topics of these newer rows."""
+
+    def refused(self, after: int, limit: int) -> list[RefusedRow]:
+        """What is set aside, in order."""
+
+    def count_refused(self) -> int: ...
 
 
 class Store(EngineStore, ReadStore, Outbox, Protocol):

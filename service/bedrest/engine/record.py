@@ -100,6 +100,8 @@ class DeviceRecord:
     leap: Leap | None = None
     # While a long message is being taken: its checksum, and how many of its pieces are done.
     progress: tuple[int, int] | None = None
+    # Unix time.
+    erased_at: float | None = None
     version: int = 0
 
     def as_row(self) -> DeviceRow:

@@ -46,7 +46,9 @@ def drop_history(
     return kept
 
 
-def erase(store: FleetStore, device: str, record: DeviceRecord, options: EngineOptions) -> bool:
+def erase(
+    store: FleetStore, device: str, record: DeviceRecord, options: EngineOptions, now: float
+) -> bool:
     """All but its name and its last `seq`, which a subscriber may still remember.
 
     Returns whether there was anything. What the broker retains is cleared even if there was not.
@@ -54,7 +56,8 @@ def erase(store: FleetStore, device: str, record: DeviceRecord, options: EngineO
     found = record.stage != Stage.ERASED or bool(store.rejections(device, 1))
     if found:
         store.erase_device(device)
-        store.save_device(device, DeviceRecord(None, seq=record.seq, stage=Stage.ERASED).as_row())
+        remains = DeviceRecord(None, seq=record.seq, stage=Stage.ERASED, erased_at=now)
+        store.save_device(device, remains.as_row())
         store.log_event(device, "erased", Erased(device=device).model_dump_json().encode())
     if found or record.seq:
         store.enqueue(f"out/{device}/state", b"", retain=True)

@@ -29,10 +29,16 @@ class Committer:
 
     @property
     def figures(self) -> Figures:
+        health = self._intake.health
         return Figures(
             published=self._publisher.published,
             store_errors=self._engine.store_errors,
             dropped=self._inbox.dropped,
+            refused=self._publisher.refusals.count,
+            sessions_lost=health.sessions_lost,
+            takeovers=health.takeovers,
+            set_aside=self._engine.set_aside,
+            unchecked=health.unchecked,
             devices=self._devices,
             waiting=len(self._inbox),
             lag=self._intake.lag,

@@ -22,12 +22,14 @@ LOGIN_NEEDS = (
 )
 NEEDS = (
     *LOGIN_NEEDS,
+    ("broker_session", "broker"),
+    ("websocket_origins", "websocket_port"),
     ("nats", "store"),
     ("partitions", "store"),
     ("mqtt_cert", "mqtt_key"),
     ("mqtt_key", "mqtt_cert"),
 )
-EMBEDDED_ONLY = ("users", "mqtt_host", "mqtt_cert", "sync")
+EMBEDDED_ONLY = ("users", "mqtt_host", "mqtt_cert", "sync", "mqtt_window", "websocket_port")
 
 log = logging.getLogger(__name__)
 
@@ -63,7 +65,7 @@ def check_access(options: ServiceOptions) -> None:
 def check_needs(options: ServiceOptions, needs: Iterable[tuple[str, str]]) -> None:
     for given, needed in needs:
         implied = needed == "broker" and options.nats
-        if getattr(options, given) and not (getattr(options, needed) or implied):
+        if getattr(options, given) and not (getattr(options, needed) is not None or implied):
             raise UsageError(f"{flag_name(given)} needs {flag_name(needed)}")
 
 
@@ -77,9 +79,9 @@ def broker_login(options: ServiceOptions, address: BrokerAddress | None = None) 
         context = client_context(options.broker_ca, options.broker_cert, options.broker_key)
         return Login(options.broker_user, password, context)
     if options.broker_ca or options.broker_cert:
-        raise UsageError("--broker-ca and --broker-cert need an mqtts:// address")
+        raise UsageError("--broker-ca and --broker-cert need an mqtts:// address, or wss://")
     if password and not is_loopback(address.host):
-        log.warning("the password goes to %s unencrypted: use mqtts://", address)
+        log.warning("the password goes to %s unencrypted: use mqtts:// or wss://", address)
     return Login(options.broker_user, password)
 
 

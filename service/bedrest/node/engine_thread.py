@@ -18,6 +18,7 @@ from bedrest.errors import BedrestError, RejectedError, StoreError
 from bedrest.node.options import ServiceOptions
 from bedrest.store.postgres import open_store
 from bedrest.store.sqlite.store import DATABASE, SqliteStore
+from bedrest.transport.outbox import Answers
 from bedrest.transport.retry import Backoff
 
 LOCK = "service.lock"
@@ -35,6 +36,7 @@ class EngineThread:
         self.instance_id = store.instance_id()
         self.first_position = store.position()
         self.store_errors = 0
+        self.set_aside = store.count_refused()
         self._failing: set[str] = set()
         self._listened_at = -math.inf
         self._thread = thread
@@ -74,17 +76,44 @@ class EngineThread:
             except StillLoadingError:
                 await asyncio.sleep(LOADING_PAUSE_S)
 
-    async def discard_and_read_outbox(
-        self, done: list[int], after: int, limit: int
+    async def settle_and_read(
+        self, answers: Answers, after: int, limit: int
     ) -> Sequence[OutboxRow]:
-        """Discard published rows and read the next, in one turn between two commits."""
+        """In one turn between two commits."""
 
         def job() -> Sequence[OutboxRow]:
-            if done:
-                self._store.discard_outbox(done)
-            return self._store.outbox(after, limit)
+            store, (accepted, refused) = self._store, (answers.accepted, answers.refused)
+            if refused:
+                store.set_aside(refused)
+            if refused or self.set_aside:
+                # Sent late, an old retained message would stand in place of a newer one.
+                answered = [*accepted, *(row for row, _ in refused)]
+                store.drop_outdated([row for row in answered if row.retain])
+            if accepted:
+                store.discard_outbox([row.id for row in accepted])
+            if refused or self.set_aside:
+                self.set_aside = store.count_refused()
+            return store.outbox(after, limit)
 
         return await self._until_done("outbox", job)
+
+    async def read_refused(self, after: int, limit: int) -> Sequence[OutboxRow]:
+        refused = await self._until_done("outbox", partial(self._store.refused, after, limit))
+        return [row for row, _ in refused]
+
+    async def announce_again(self) -> None:
+        await on_thread(self._thread, self._engine.announce_again)
+
+    async def meta(self, name: str) -> str | None:
+        return await on_thread(self._thread, partial(self._store.meta, name))
+
+    async def set_meta(self, values: dict[str, str]) -> None:
+        def job() -> None:
+            with self._store.transaction():
+                for name, value in values.items():
+                    self._store.set_meta(name, value)
+
+        await on_thread(self._thread, job)
 
     async def _until_done(self, name: str, job: Callable[[], T]) -> T:
         backoff = Backoff(name)

@@ -11,11 +11,14 @@ from bedrest.node.reader_thread import Request, StoreBackend
 from bedrest.transport.address import authority, is_loopback, reachable_at
 from bedrest.web.server import make_app, serve_http
 
+# `/readyz` needs no token, so it does not repeat what a database has said.
+SEE_THE_LOG = "the log says why"
+
 
 async def start_http(
     stack: AsyncExitStack,
     options: ServiceOptions,
-    checks: Callable[[], dict[str, bool]],
+    faults: Callable[[], dict[str, str]],
     metrics: Metrics,
     open_reader: Callable[[], ReadStore],
     request: Request,
@@ -25,7 +28,7 @@ async def start_http(
     backend = StoreBackend(open_reader, request)
     stack.callback(backend.close)
     app = make_app(
-        *(checks, metrics.registry, backend, options.prefix, http_token(options)),
+        *(faults, metrics.registry, backend, options.prefix, http_token(options)),
         loopback=is_loopback(host),
     )
     port = await stack.enter_async_context(serve_http(app, host, options.http_port))

@@ -13,11 +13,16 @@ COMMIT_BUCKETS_S = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 
 
 
 class Figures(NamedTuple):
-    """What is read at each scrape. The first three only rise."""
+    """What is read at each scrape. The first six only rise."""
 
     published: int = 0
     store_errors: int = 0
     dropped: int = 0
+    refused: int = 0
+    sessions_lost: int = 0
+    takeovers: int = 0
+    set_aside: int = 0
+    unchecked: int = 0
     devices: int = 0
     waiting: int = 0
     lag: int | None = 0
@@ -68,6 +73,8 @@ class Metrics:
                     ("devices_in_memory", "Devices in memory", now.devices),
                     ("inbox_messages", "Inputs awaiting a commit", now.waiting),
                     ("broker_lag_messages", "Inputs not yet read", now.lag),
+                    ("results_set_aside", "Refused results that wait", now.set_aside),
+                    ("inputs_unchecked", "1 while the probe cannot be sent", now.unchecked),
                 ):
                     if level is not None:
                         yield GaugeMetricFamily(f"bedrest_{name}", meaning, level)
@@ -75,6 +82,9 @@ class Metrics:
                     ("results_published", "Results the broker acknowledged", now.published),
                     ("store_errors", "Uses of the store that failed", now.store_errors),
                     ("messages_dropped", "QoS 0 inputs that found no room", now.dropped),
+                    ("results_refused", "Results the broker refused", now.refused),
+                    ("sessions_lost", "Times the broker lost queued inputs", now.sessions_lost),
+                    ("session_takeovers", "Times another client took the session", now.takeovers),
                 ):
                     yield CounterMetricFamily(f"bedrest_{name}", meaning, count)
 

@@ -16,10 +16,12 @@ from bedrest.messages.explain import rejection
 from bedrest.messages.settings import Overrides, settings_from
 from bedrest.messages.topics import DEFAULT_PREFIX
 from bedrest.transport.address import LOOPBACK, MQTT_PORT, BrokerAddress
+from bedrest.transport.embedded.config import WINDOW
 
 Port = Annotated[int, Field(ge=0, le=65535)]
 _PREFIX = re.compile(r"[\w.:-]+(/[\w.:-]+)*", re.ASCII)
 _PASSWORD_IN_URL = re.compile(r"://[^/@]*:.*@|nats://[^/]*@|tls://[^/]*@|[?&]password=")
+_ORIGIN = re.compile(r"https?://([\w.-]+|\[[0-9a-f:]+\])(:\d{1,5})?", re.ASCII)
 NATS_PORT = 4222
 
 
@@ -31,7 +33,7 @@ class ServiceOptions(BaseModel):
     broker: str | None = Field(
         default=None,
         title="URL",
-        description="mqtt[s]://HOST:PORT, in place of the embedded one; with --nats, a list",
+        description="mqtt[s]:// or ws[s]://, in place of the embedded one; with --nats, a list",
     )
     broker_user: str | None = Field(
         default=None, title="NAME", description="the user name at --broker"
@@ -49,8 +51,14 @@ class ServiceOptions(BaseModel):
     broker_key: Path | None = Field(
         default=None, title="FILE", description="its key, unless that is in the same file"
     )
-    mqtt_version: Literal["3.1.1", "5"] = Field(
-        default="3.1.1", title="3.1.1|5", description="the protocol spoken to --broker"
+    broker_session: str | None = Field(
+        default=None,
+        pattern=r"^[A-Za-z0-9_-]{1,64}$",
+        title="NAME",
+        description="what begins the client ids at --broker, whose session is taken over",
+    )
+    mqtt_version: Literal["auto", "3.1.1", "5"] = Field(
+        default="auto", title="auto|3.1.1|5", description="the protocol spoken to --broker"
     )
     mqtt_host: str = Field(
         default=LOOPBACK, title="IP", description="of the embedded broker; others need --users"
@@ -62,6 +70,19 @@ class ServiceOptions(BaseModel):
         default=None, title="FILE", description="a certificate: the embedded broker speaks TLS"
     )
     mqtt_key: Path | None = Field(default=None, title="FILE", description="its key")
+    mqtt_window: int = Field(
+        default=WINDOW,
+        ge=1,
+        le=32767,
+        title="N",
+        description="messages under way to each subscriber of the embedded broker",
+    )
+    websocket_port: Port | None = Field(
+        default=None, title="PORT", description="the embedded broker also listens for WebSocket"
+    )
+    websocket_origins: str | None = Field(
+        default=None, title="URL,...", description="the web pages that may connect there"
+    )
     users: Path | None = Field(
         default=None, title="FILE", description="who may use the embedded broker; see bedrest user"
     )
@@ -142,6 +163,13 @@ class ServiceOptions(BaseModel):
             return None
         return SecretStr(",".join(map(_nats_url, urls.get_secret_value().split(","))))
 
+    @field_validator("websocket_origins")
+    @classmethod
+    def _check_origins(cls, origins: str | None) -> str | None:
+        if origins is not None and not all(map(_ORIGIN.fullmatch, origins.split(","))):
+            raise ValueError("should be like https://HOST or http://HOST:PORT, with commas between")
+        return origins
+
     @field_validator("mqtt_host", "http_host")
     @classmethod
     def _check_host(cls, host: str) -> str:
@@ -160,7 +188,7 @@ class ServiceOptions(BaseModel):
     def _switch_as_text(cls, switch: object) -> object:
         return {"true": "on", "false": "off"}.get(str(switch).lower(), switch)
 
-    @field_validator("mqtt_port", "http_port", "drain_s", "data", mode="before")
+    @field_validator("mqtt_port", "http_port", "websocket_port", "drain_s", "data", mode="before")
     @classmethod
     def _check_given(cls, value: object) -> object:
         if isinstance(value, bool) or value == "":
@@ -194,7 +222,9 @@ SIMPLE_OPTIONS = {
     for name, field in ServiceOptions.model_fields.items()
     if name not in ("settings", *SECRETS)
 }
-LOGIN_OPTIONS = [name for name in SIMPLE_OPTIONS if name.startswith("broker_")]
+LOGIN_OPTIONS = [
+    name for name in SIMPLE_OPTIONS if name.startswith("broker_") and name != "broker_session"
+]
 
 
 def flag_name(option: str) -> str:

@@ -3,24 +3,29 @@
 import asyncio
 import logging
 import secrets
-from collections.abc import AsyncIterator, Callable, Coroutine
+from collections.abc import AsyncIterator, Callable
 from contextlib import AsyncExitStack, asynccontextmanager
 from functools import partial
+from itertools import product
 from typing import Any
+from urllib.parse import urlsplit
 
 from bedrest.errors import BedrestError, RejectedError
 from bedrest.node.committer import Committer
 from bedrest.node.credentials import broker_login, check_access
 from bedrest.node.engine_thread import EngineThread, OpenReader, open_engine_thread
-from bedrest.node.http import start_http
+from bedrest.node.http import SEE_THE_LOG, start_http
 from bedrest.node.metrics import Metrics
 from bedrest.node.options import ServiceOptions
+from bedrest.node.session_name import session_name
 from bedrest.node.tasks import Tasks
-from bedrest.transport.address import BrokerAddress
-from bedrest.transport.embedded.broker import BrokerSetup, EmbeddedBroker
+from bedrest.transport.address import LOOPBACK, BrokerAddress, authority, is_loopback
+from bedrest.transport.embedded.broker import EmbeddedBroker
+from bedrest.transport.embedded.config import BrokerSetup
 from bedrest.transport.embedded.intake import JetStreamIntake
+from bedrest.transport.home_assistant import watch_home_assistant
 from bedrest.transport.inbox import Inbox, Intake
-from bedrest.transport.mqtt.connection import MqttConnection
+from bedrest.transport.mqtt.connector import Connect, Connector
 from bedrest.transport.mqtt.intake import MqttIntake
 from bedrest.transport.publisher import Publisher
 
@@ -47,26 +52,23 @@ class RunningService:
     broker: BrokerAddress
     """Where devices and subscribers connect. `str()` gives its URL."""
     http_url: str
+    websocket_url: str | None = None
 
     def __init__(
         self, options: ServiceOptions, engine: EngineThread, open_reader: OpenReader
     ) -> None:
         self.options = options
         self._engine, self._open_reader = engine, open_reader
-        self._embedded = None if options.broker else _embedded_broker(options)
-        self._login = self._embedded.login if self._embedded else broker_login(options)
-        # Whoever knows a client id can take its connection over. The embedded broker keeps no
-        # session for the service, so there the id can be a new secret at every start.
-        self._identity = secrets.token_hex(16) if self._embedded else engine.instance_id
+        self._embedded: EmbeddedBroker | None = None
         self._inbox = Inbox()
         self._metrics = Metrics()
         self._publisher: Publisher | None = None
         self._tasks = Tasks()
-        self._checks_of_parts: Callable[[], dict[str, bool]] = lambda: {"start": False}
+        self._faults: Callable[[], dict[str, str]] = lambda: {"start": "it is under way"}
 
     def checks(self) -> dict[str, bool]:
         """Whether each part works. All do when a message published now will be processed."""
-        return self._checks_of_parts()
+        return {part: not fault for part, fault in self._faults().items()}
 
     def reload(self) -> None:
         """Take up changes to the embedded broker's users and certificate."""
@@ -84,29 +86,32 @@ class RunningService:
         """The stack unwinds in reverse: drain, publisher, intake, broker, HTTP."""
         options, metrics = self.options, self._metrics
         self.http_url = await start_http(
-            stack, options, self.checks, metrics, self._open_reader, self._request
+            stack, options, lambda: self._faults(), metrics, self._open_reader, self._request
         )
-        intake = await self._open_intake(stack)
-        log.info("HTTP on %s, MQTT on %s", self.http_url, self.broker)
-        publisher = self._publisher = Publisher(
-            self._connector("out"),
-            self._engine.discard_and_read_outbox,
-            options.prefix,
-            intake.ready,
-        )
+        opening = self._open_external() if options.broker else self._open_embedded(stack)
+        intake, connect, connect_lasting = await opening
+        publisher = self._publisher = Publisher(connect, self._engine, options.prefix, intake.ready)
         committer = Committer(intake, self._inbox, self._engine, publisher, metrics)
-        self._checks_of_parts = lambda: {
-            "intake": intake.ready.is_set() and not self._inbox.closed,
-            "store": self._engine.store_works and not self._tasks.has_failed,
-            "publisher": publisher.ready.is_set(),
-        }
+
+        def faults() -> dict[str, str]:
+            hears = intake.ready.is_set() and not self._inbox.closed
+            stores = self._engine.store_works and not self._tasks.has_failed
+            return {
+                "intake": "" if hears else intake.health.fault or "it is not reading",
+                "store": "" if stores else SEE_THE_LOG,
+                "publisher": publisher.fault,
+            }
+
+        self._faults = faults
         metrics.watch(self.checks, lambda: committer.figures)
 
         spawn = partial(self._tasks.spawn, stack)
         spawn(intake.run())
         spawn(publisher.run())
+        if options.home_assistant == "on":
+            spawn(watch_home_assistant(connect_lasting, self._engine.announce_again))
         stack.push_async_callback(self._drain, spawn(committer.run()), publisher)
-        await self._tasks.wait_for(publisher.ready)
+        await self._tasks.wait_for(publisher.connected)
 
     async def _request(self, device: str, kind: str, payload: bytes) -> list[RejectedError]:
         refused = await self._engine.request(device, kind, payload)
@@ -114,39 +119,51 @@ class RunningService:
             self._publisher.wake()
         return refused
 
-    async def _open_intake(self, stack: AsyncExitStack) -> Intake:
-        options, position = self.options, self._engine.first_position
-        if not (embedded := self._embedded):
-            self.broker = BrokerAddress.parse(options.broker or "")
-            return MqttIntake(self._connector("in"), self._inbox, options.prefix, position)
-        intake = JetStreamIntake(embedded, self._inbox, options.prefix, position)
+    async def _open_external(self) -> tuple[Intake, Connect, Connect]:
+        """Also gives two ways to connect. The second has client ids that outlast a restart."""
+        options = self.options
+        self.broker = BrokerAddress.parse(options.broker or "")
+        connector = Connector(self.broker, broker_login(options), options.mqtt_version)
+        log.info("HTTP on %s, MQTT on %s", self.http_url, self.broker)
+        connect = connector.named(await session_name(self._engine, connector, options))
+        intake = MqttIntake(connect, self._inbox, options.prefix, self._engine.first_position)
+        return intake, connect, connect
+
+    async def _open_embedded(self, stack: AsyncExitStack) -> tuple[Intake, Connect, Connect]:
+        options, engine = self.options, self._engine
+        embedded = self._embedded = _embedded_broker(options, self.http_url)
+        intake = JetStreamIntake(embedded, self._inbox, options.prefix, engine.first_position)
         await embedded.start(intake.prepare)
         stack.push_async_callback(embedded.stop)
         self._tasks.spawn(stack, embedded.supervise(intake.prepare))
-        self.broker = embedded.address
-        return intake
-
-    def _connector(self, role: str) -> Callable[..., Coroutine[Any, Any, MqttConnection]]:
-        return partial(
-            MqttConnection.open,
-            self.broker,
-            login=self._login,
-            client_id=f"bedrest-{self._identity}-{role}",
-            version=self.options.mqtt_version,
-        )
+        self.broker, self.websocket_url = embedded.address, embedded.websocket_url
+        log.info("HTTP on %s, MQTT on %s", self.http_url, self.broker)
+        if self.websocket_url:
+            log.info("MQTT over WebSocket on %s", self.websocket_url)
+        named = Connector(self.broker, embedded.login, "3.1.1").named
+        # Whoever knows a client id can take its connection over, so the publisher's is a secret.
+        secret = f"bedrest-{secrets.token_hex(16)}"
+        return intake, named(secret), named(f"bedrest-{engine.instance_id}")
 
     async def _drain(self, committing: asyncio.Task[Any], publisher: Publisher) -> None:
         self._inbox.close()
         try:
             async with asyncio.timeout(self.options.drain_s):
                 await asyncio.wait([committing])
-                if publisher.ready.is_set():
+                if publisher.connected.is_set():
                     await publisher.flush()
         except TimeoutError:
             log.warning("stopping with work left, which the next start takes up")
 
 
-def _embedded_broker(options: ServiceOptions) -> EmbeddedBroker:
+def _embedded_broker(options: ServiceOptions, http_url: str) -> EmbeddedBroker:
+    origins = options.websocket_origins.split(",") if options.websocket_origins else []
+    if is_loopback(options.mqtt_host):
+        # Any web page can make a browser call loopback. Clients that are no browser may name
+        # the listener itself as their origin.
+        ports = filter(None, (urlsplit(http_url).port, options.websocket_port))
+        places = [authority(*each) for each in product((LOOPBACK, "localhost", "::1"), ports)]
+        origins += [f"{scheme}://{place}" for place in places for scheme in ("http", "https")]
     setup = BrokerSetup(
         prefix=options.prefix,
         host=options.mqtt_host,
@@ -154,5 +171,8 @@ def _embedded_broker(options: ServiceOptions) -> EmbeddedBroker:
         cert=options.mqtt_cert,
         key=options.mqtt_key,
         sync_always=options.sync == "always",
+        window=options.mqtt_window,
+        websocket_port=options.websocket_port,
+        origins=tuple(origins),
     )
     return EmbeddedBroker(options.data / "broker", options.mqtt_port, options.nats_server, setup)

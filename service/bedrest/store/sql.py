@@ -7,7 +7,15 @@ from contextlib import AbstractContextManager
 from itertools import product
 from typing import Any, NamedTuple
 
-from bedrest.engine.ports import Deferred, DeviceRow, Event, KeptRejection, Row
+from bedrest.engine.ports import (
+    Deferred,
+    DeviceRow,
+    Event,
+    KeptRejection,
+    OutboxRow,
+    RefusedRow,
+    Row,
+)
 from bedrest.engine.record import Stage
 from bedrest.errors import StoreError
 
@@ -19,6 +27,7 @@ DEVICE_TABLES = (
     *("devices", "inputs", "snapshots", "segments", "summaries"),
     *("rejections", "deferred", "events", "outbox"),
 )
+_REFUSED = "refused IS NOT NULL"
 _LISTED = f"stage != {Stage.ERASED:d}"
 
 
@@ -34,9 +43,15 @@ class Scope(NamedTuple):
 
 META, DEVICES, REJECTIONS = Scope("facts"), Scope("devices"), Scope("rejections")
 DEFERRED, EVENTS, OUTBOX = Scope("deferred"), Scope("events"), Scope("outbox")
+# A meta value: the store is a backup or a copy, whose original may still be running.
+COPY = "copy"
+RESTORED = "restored"
 
 
 class SqlStore(ABC):
+    # A condition on the rows of `devices` and `outbox` that are this store's to work on.
+    _own = "1 = 1"
+
     @abstractmethod
     def transaction(self) -> AbstractContextManager[None]: ...
 
@@ -47,6 +62,9 @@ class SqlStore(ABC):
     @abstractmethod
     def _write(self, scope: Scope, sql: str, *parameters: object) -> None:
         """For a statement that returns nothing, and may be held back."""
+
+    def _stored_topic(self, topic: str) -> str | bytes:
+        return topic
 
     def instance_id(self) -> str:
         return str(self.meta("instance_id"))
@@ -85,6 +103,18 @@ class SqlStore(ABC):
             + " ORDER BY device LIMIT ?",
             *(after, *([f"%{pattern}%"] if pattern else []), *([label] if label else []), limit),
         )
+
+    def device_names(self, after: str, limit: int) -> list[str]:
+        sql = f"SELECT device FROM devices WHERE device > ? AND {_LISTED} AND {self._own}"
+        return [name for (name,) in self._read(DEVICES, f"{sql} ORDER BY 1 LIMIT ?", after, limit)]
+
+    def digests(self, topic_digest: bytes) -> bytes:
+        scope = Scope("digests", topic_digest.hex())
+        return self._value(scope, "SELECT inputs FROM digests WHERE topic = ?", topic_digest) or b""
+
+    def set_digests(self, topic_digest: bytes, digests: bytes) -> None:
+        scope = Scope("digests", topic_digest.hex())
+        self._write(scope, upsert("digests", "topic", "inputs"), topic_digest, digests)
 
     def count_by_label(self) -> list[tuple[str, int, int]]:
         sql = "SELECT label, count(*), sum(alerting) FROM devices WHERE label != '' GROUP BY label"
@@ -200,6 +230,27 @@ class SqlStore(ABC):
         rows = self._read(EVENTS, f"{sql} ORDER BY id LIMIT ?", after, until, *parameters, limit)
         return [Event(*row) for row in rows]
 
+    def outbox(self, after: int, limit: int) -> list[OutboxRow]:
+        return [row for row, _ in self._outbox_rows("refused IS NULL", after, limit)]
+
+    def refused(self, after: int, limit: int) -> list[RefusedRow]:
+        return self._outbox_rows(_REFUSED, after, limit)
+
+    def count_refused(self) -> int:
+        sql = f"SELECT count(*) FROM outbox WHERE {self._own} AND {_REFUSED}"
+        return int(self._value(OUTBOX, sql))
+
+    def set_aside(self, refused: Iterable[RefusedRow]) -> None:
+        with self.transaction():
+            for row, cause in refused:
+                self._write(OUTBOX, "UPDATE outbox SET refused = ? WHERE id = ?", cause, row.id)
+
+    def drop_outdated(self, retained: Iterable[OutboxRow]) -> None:
+        sql = f"DELETE FROM outbox WHERE {_REFUSED} AND topic = ? AND id < ?"
+        with self.transaction():
+            for row in retained:
+                self._write(OUTBOX, sql, self._stored_topic(row.topic), row.id)
+
     def discard_outbox(self, ids: Iterable[int]) -> None:
         with self.transaction():
             for id_ in ids:
@@ -218,6 +269,14 @@ class SqlStore(ABC):
     def count_rows(self, table: str) -> int:
         return int(self._value(Scope(table), f"SELECT count(*) FROM {table}"))
 
+    def _outbox_rows(self, which: str, after: int, limit: int) -> list[RefusedRow]:
+        sql = f"SELECT id, topic, payload, retain, refused FROM outbox WHERE {self._own}"
+        rows = self._read(OUTBOX, f"{sql} AND {which} AND id > ? ORDER BY id LIMIT ?", after, limit)
+        return [
+            RefusedRow(OutboxRow(id_, as_text(topic), payload, bool(retain)), cause)
+            for id_, topic, payload, retain, cause in rows
+        ]
+
     def _pages(self, scope: Scope, column: str, key: str, after: float) -> Iterator[Row]:
         sql = (
             f"SELECT start_s, end_s, payload FROM {scope.table}"
@@ -234,6 +293,10 @@ class SqlStore(ABC):
     def _value(self, scope: Scope, sql: str, *parameters: object) -> Any:
         rows = self._read(scope, sql, *parameters)
         return rows[0][0] if rows else None
+
+
+def as_text(stored: str | bytes) -> str:
+    return stored if isinstance(stored, str) else stored.decode(errors="surrogatepass")
 
 
 def check_version(store: str, version: int, known: int) -> None:

@@ -9,7 +9,8 @@ from bedrest.messages.explain import quoted
 
 LOOPBACK = "127.0.0.1"
 MQTT_PORT = 1883
-MQTTS_PORT = 8883
+DEFAULT_PORTS = {"mqtt": MQTT_PORT, "mqtts": 8883, "ws": 80, "wss": 443}
+WEBSOCKET_PATH = "/mqtt"
 
 
 def is_loopback(host: str) -> bool:
@@ -38,14 +39,15 @@ class BrokerAddress(NamedTuple):
 
     @classmethod
     def parse(cls, url: str) -> "BrokerAddress":
-        """Read `mqtt://HOST:PORT` or `mqtts://HOST:PORT`, where the port may be left out."""
+        """Read `mqtt[s]://HOST:PORT` or `ws[s]://HOST:PORT/PATH`. Port and path may be left out."""
         if "@" in url or "?" in url:  # Not echoed, since it may hold a password.
             raise UsageError(
                 "a broker address takes no user name, password or query: "
                 "use --broker-user and BEDREST_BROKER_PASSWORD"
             )
         wrong = UsageError(
-            f"a broker address looks like mqtt://HOST:PORT or mqtts://HOST:PORT (got {quoted(url)})"
+            "a broker address looks like mqtt://HOST:PORT, mqtts://HOST:PORT "
+            f"or ws[s]://HOST:PORT/PATH (got {quoted(url)})"
         )
         try:
             parts = urlsplit(url)
@@ -53,12 +55,16 @@ class BrokerAddress(NamedTuple):
             host.encode("idna")
         except ValueError:
             raise wrong from None
-        extras = parts.path.strip("/") or parts.fragment
-        if parts.scheme not in ("mqtt", "mqtts") or not host or port == 0 or extras:
+        if parts.scheme not in DEFAULT_PORTS or not host or port == 0 or parts.fragment:
             raise wrong
-        if parts.scheme == "mqtts":
-            return TlsAddress(host, port or MQTTS_PORT)
-        return BrokerAddress(host, port or MQTT_PORT)
+        port = port or DEFAULT_PORTS[parts.scheme]
+        if parts.scheme in ("ws", "wss"):
+            address = WebSocketAddress(host, port)
+            address.scheme, address.path = parts.scheme, parts.path or WEBSOCKET_PATH
+            return address
+        if parts.path.strip("/"):
+            raise wrong
+        return (TlsAddress if parts.scheme == "mqtts" else BrokerAddress)(host, port)
 
     def __str__(self) -> str:
         return f"{'mqtts' if self.tls else 'mqtt'}://{authority(*self)}"
@@ -68,3 +74,15 @@ class TlsAddress(BrokerAddress):
     @property
     def tls(self) -> bool:
         return True
+
+
+class WebSocketAddress(BrokerAddress):
+    scheme = "ws"
+    path = WEBSOCKET_PATH
+
+    @property
+    def tls(self) -> bool:
+        return self.scheme == "wss"
+
+    def __str__(self) -> str:
+        return f"{self.scheme}://{authority(*self)}{self.path}"

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, NoReturn, Protocol
 
 from bedrest.engine.engine import Delivery
+from bedrest.engine.repeats import Retained
 from bedrest.messages.limits import LARGEST_PAYLOAD
 
 BATCH_MESSAGES = 2000
@@ -23,8 +24,10 @@ KEPT_PAYLOAD = LARGEST_PAYLOAD + 1
 GATHER_S = 0.02
 
 
-def delivery_of(topic: str, payload: bytes | bytearray) -> Delivery:
-    return Delivery(topic, bytes(payload[:KEPT_PAYLOAD]))
+def delivery_of(
+    topic: str, payload: bytes | bytearray, retained: Retained = Retained.NO
+) -> Delivery:
+    return Delivery(topic, bytes(payload[:KEPT_PAYLOAD]), retained)
 
 
 class Received(NamedTuple):
@@ -38,10 +41,20 @@ class Received(NamedTuple):
         return len(self.delivery.topic) + len(self.delivery.payload) if self.delivery else 0
 
 
+@dataclass
+class IntakeHealth:
+    fault: str = ""
+    """Why it is not ready, where that is known."""
+    unchecked: bool = False
+    sessions_lost: int = 0
+    takeovers: int = 0
+
+
 class Intake(Protocol):
     """Fills an inbox from a broker, reconnecting for as long as it runs."""
 
     ready: asyncio.Event
+    health: IntakeHealth
     lag: int | None
     """Inputs in the broker that are still to be read, where the broker tells."""
 

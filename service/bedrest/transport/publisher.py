@@ -1,42 +1,64 @@
 """Publishes the outbox, and the service's status."""
 
 import asyncio
-from collections.abc import Awaitable, Callable, Sequence
+import logging
+import time
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
 from typing import NoReturn
 
-from bedrest.engine.ports import OutboxRow
+from bedrest.engine.ports import OutboxRow, RefusedRow
+from bedrest.errors import BedrestError
 from bedrest.messages.topics import STATUS, UNPREFIXED
-from bedrest.transport.mqtt.connection import CLOSE_TIMEOUT_S, BrokerError, MqttConnection, Will
+from bedrest.transport.mqtt import reasons
+from bedrest.transport.mqtt.connection import (
+    CLOSE_TIMEOUT_S,
+    PUBLISH_WINDOW,
+    BrokerError,
+    MqttConnection,
+    Will,
+)
+from bedrest.transport.mqtt.connector import Connect
+from bedrest.transport.outbox import Answers, AsyncOutbox
+from bedrest.transport.refusals import DISCOVERY, Refusals, kind_of
 from bedrest.transport.retry import keep_running
 
 PAGE_ROWS = 2000
+FIRST_RETRY_S, LONGEST_RETRY_S = 1, 30
+# A row is to blame once the broker has hung up so often with nothing else under way.
+HANG_UPS_TO_BLAME = 3
+HANGS_UP = "it hangs up on the message"
 
-DiscardAndRead = Callable[[list[int], int, int], Awaitable[Sequence[OutboxRow]]]
-"""Discards the rows with the given ids, then reads the outbox after an id, up to a limit."""
+log = logging.getLogger(__name__)
 
 
 class Publisher:
     """A row leaves the store only after its PUBACK; a new connection starts at the oldest left."""
 
     def __init__(
-        self,
-        connect: Callable[..., Awaitable[MqttConnection]],
-        discard_and_read_outbox: DiscardAndRead,
-        prefix: str,
-        intake_ready: asyncio.Event,
+        self, connect: Connect, outbox: AsyncOutbox, prefix: str, intake_ready: asyncio.Event
     ) -> None:
-        self.ready = asyncio.Event()
+        self.connected = asyncio.Event()
         self.published = 0
-        self._connect = connect
-        self._discard_and_read = discard_and_read_outbox
-        self._prefix = prefix
+        self.refusals = Refusals()
+        self._connect, self._outbox, self._prefix = connect, outbox, prefix
         self._status = f"{prefix}/{STATUS}"
         self._intake_ready = intake_ready
-        self._acknowledged: list[int] = []
+        self._failure = "not connected yet"
+        self._answers = Answers()
+        self._unanswered: dict[int, OutboxRow] = {}
+        self._one_by_one = 0
+        self._suspect, self._hang_ups = 0, 0
+        self._hangs_up_on_discovery = self._status_refused = False
+        self._retry_after, self._retry_at, self._retry_wait_s = 0, 0.0, FIRST_RETRY_S
         self._news = asyncio.Event()
         self._idle = asyncio.Event()
+
+    @property
+    def fault(self) -> str:
+        """Why results do not get through; empty while they do."""
+        return self.refusals.fault if self.connected.is_set() else self._failure
 
     def wake(self) -> None:
         """There may be new rows."""
@@ -44,26 +66,34 @@ class Publisher:
         self._news.set()
 
     async def flush(self) -> None:
-        """Wait until the outbox is empty."""
+        """Wait until every row is published or set aside."""
         self.wake()
         await self._idle.wait()
 
     async def run(self) -> NoReturn:
         # Whoever sees `online` may publish, so on a first start the subscription must exist.
         await self._intake_ready.wait()
-        await keep_running("publisher", self._publish)
+        await keep_running("publisher", self._publish, self._note_failure)
+
+    def _note_failure(self, error: BedrestError) -> None:
+        self._failure = str(error)
 
     async def _publish(self) -> None:
-        connection = await self._connect(will=Will(self._status, b"offline"))
+        connection = await self._connect("out", will=Will(self._status, b"offline"))
         loss = asyncio.create_task(connection.lost())
         loss.add_done_callback(lambda _: self._news.set())
+        self._unanswered.clear()
+        self._retry_after, self._retry_at = 0, 0
         try:
-            await connection.publish(self._status, b"online", retain=True)
-            await connection.drain()
-            self.ready.set()
+            await self._say(connection, b"online")
+            self.connected.set()
             await self._follow_outbox(connection)
+        except BrokerError as error:
+            if error.hung_up and self._unanswered:
+                self._look_for_blame(error)
+            raise
         finally:
-            self.ready.clear()
+            self.connected.clear()
             loss.cancel()
             await self._sign_off(connection)
 
@@ -72,38 +102,121 @@ class Publisher:
         while True:
             self._news.clear()
             connection.check()
-            done = self._acknowledged.copy()
-            rows = await self._discard_and_read(done, after, PAGE_ROWS)
-            del self._acknowledged[: len(done)]
-            for row in rows:
-                await connection.publish(
-                    self._topic_of(row),
-                    row.payload,
-                    retain=bool(row.retain),
-                    on_ack=partial(self._on_ack, row.id),
-                )
-                after = row.id
-            await connection.drain()
+            rows = await self._settle_and_read(after, PAGE_ROWS)
+            if rows and self.refusals.fault:
+                # If the broker has been put right, the older results should go first.
+                await self._retry(connection, 0, PUBLISH_WINDOW)
+            elif self._outbox.set_aside and time.monotonic() >= self._retry_at:
+                await self._retry(connection, self._retry_after, PAGE_ROWS)
+            await self._send(connection, rows, again=False)
+            after = rows[-1].id if rows else after
             if not rows and not self._news.is_set():
                 self._idle.set()
-                await self._news.wait()
+                wait_s = self._retry_at - time.monotonic() if self._outbox.set_aside else None
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(wait_s):
+                        await self._news.wait()
+
+    async def _settle_and_read(self, after: int, limit: int) -> Sequence[OutboxRow]:
+        rows = await self._outbox.settle_and_read(self._answers, after, limit)
+        self._answers = Answers()
+        if not self._outbox.set_aside:
+            self.refusals.all_gone()
+            self._retry_after, self._retry_wait_s = 0, FIRST_RETRY_S
+            self._retry_at = time.monotonic() + FIRST_RETRY_S
+        return rows
+
+    async def _retry(self, main: MqttConnection, after: int, limit: int) -> None:
+        """Goes on for as long as rows get through.
+
+        On a connection of its own, so that a hang-up does not say the service is `offline`.
+        """
+        self._retry_at = time.monotonic() + self._retry_wait_s
+        self._retry_wait_s = min(2 * self._retry_wait_s, LONGEST_RETRY_S)
+        try:
+            async with await self._connect("retry") as connection:
+                connection.limits = main.limits
+                while rows := await self._outbox.read_refused(after, limit):
+                    published, after = self.published, rows[-1].id
+                    await self._send(connection, rows, again=True)
+                    await self._settle_and_read(0, 0)
+                    if self.published == published:
+                        break
+                self._retry_after = after if len(rows) == limit else 0
+        except BrokerError:
+            self._retry_after = min(self._unanswered, default=0)
+            self._unanswered.clear()
+            await self._settle_and_read(0, 0)
+
+    async def _send(
+        self, connection: MqttConnection, rows: Sequence[OutboxRow], *, again: bool
+    ) -> None:
+        for row in rows:
+            if self._hangs_up_on_discovery and not again and kind_of(row) == DISCOVERY:
+                self._on_refusal(row, again, None)
+                continue
+            self._unanswered[row.id] = row
+            await connection.publish(
+                self._topic_of(row),
+                row.payload,
+                retain=bool(row.retain),
+                on_ack=partial(self._on_ack, row),
+                on_refusal=partial(self._on_refusal, row, again),
+            )
+            if self._one_by_one:
+                await connection.drain()
+                self._one_by_one -= 1
+        await connection.drain()
+
+    def _look_for_blame(self, error: BrokerError) -> None:
+        """Under MQTT 3.1.1, hanging up is the only way to refuse a message."""
+        alone = self._one_by_one and len(self._unanswered) == 1
+        self._one_by_one = PUBLISH_WINDOW + 1
+        if not alone:
+            return
+        (row,) = self._unanswered.values()
+        self._hang_ups = self._hang_ups + 1 if row.id == self._suspect else 1
+        self._suspect = row.id
+        told = error.code in reasons.ABOUT_A_MESSAGE
+        if told or self._hang_ups >= HANG_UPS_TO_BLAME:
+            self._hangs_up_on_discovery |= kind_of(row) == DISCOVERY
+            self._on_refusal(row, False, error.code if told else None)
 
     def _topic_of(self, row: OutboxRow) -> str:
         if row.topic.startswith(UNPREFIXED):
             return row.topic.removeprefix(UNPREFIXED)
         return f"{self._prefix}/{row.topic}"
 
-    def _on_ack(self, row_id: int) -> None:
-        self._acknowledged.append(row_id)
+    def _on_ack(self, row: OutboxRow) -> None:
+        del self._unanswered[row.id]
+        self._answers.accepted.append(row)
+        self.refusals.accepted(row)
         self.published += 1
+        if self._hangs_up_on_discovery and kind_of(row) == DISCOVERY:
+            self._hangs_up_on_discovery = False
+
+    def _on_refusal(self, row: OutboxRow, again: bool, code: int | None) -> None:
+        self._unanswered.pop(row.id, None)
+        cause = HANGS_UP if code is None else reasons.in_words(code)
+        if not again:
+            self._answers.refused.append(RefusedRow(row, cause))
+        self.refusals.refused(row, cause, too_large=code == reasons.TOO_LARGE, again=again)
+
+    async def _say(self, connection: MqttConnection, status: bytes) -> None:
+        def warn(code: int) -> None:
+            if not self._status_refused:
+                log.warning("the broker refused %s (%s)", self._status, reasons.in_words(code))
+            self._status_refused = True
+
+        await connection.publish(self._status, status, retain=True, on_refusal=warn)
+        await connection.drain()
 
     async def _sign_off(self, connection: MqttConnection) -> None:
         said = False
         try:
             with suppress(BrokerError, TimeoutError):
                 async with asyncio.timeout(CLOSE_TIMEOUT_S):
-                    await connection.publish(self._status, b"offline", retain=True)
-                    await connection.drain()
+                    await self._say(connection, b"offline")
                     said = True
         finally:
             await connection.close(send_will=not said)

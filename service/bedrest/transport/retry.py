@@ -33,7 +33,11 @@ class Backoff:
         self._ceiling = min(2 * self._ceiling, LONGEST_WAIT_S)
 
 
-async def keep_running(job: str, attempt: Callable[[], Awaitable[None]]) -> NoReturn:
+async def keep_running(
+    job: str,
+    attempt: Callable[[], Awaitable[None]],
+    on_failure: Callable[[BedrestError], None] = lambda _: None,
+) -> NoReturn:
     """Run `attempt` again whenever it fails in a way that was foreseen."""
     backoff = Backoff(job)
     while True:
@@ -41,6 +45,7 @@ async def keep_running(job: str, attempt: Callable[[], Awaitable[None]]) -> NoRe
         try:
             await attempt()
         except BedrestError as error:
+            on_failure(error)
             if time.monotonic() - began > STEADY_S:
                 backoff = Backoff(job)
             await backoff.wait(error)

@@ -13,7 +13,7 @@ from aiohttp.typedefs import Handler, Middleware
 # The dashboard's own files hold no data, and a browser cannot send a token for them.
 OPEN_PATHS = frozenset({"/healthz", "/readyz", "/"})
 OPEN_FOLDER = "/static/"
-_LOOPBACK_HOST = re.compile(r"(localhost|127(\.\d{1,3}){3}|\[::1\])(:\d+)?", re.ASCII)
+LOOPBACK_HOST = re.compile(r"(localhost|127(\.\d{1,3}){3}|\[::1\])(:\d+)?", re.ASCII)
 
 log = logging.getLogger(__name__)
 
@@ -24,10 +24,12 @@ class ProblemError(Exception):
         self.status, self.detail = status, detail
 
 
-def problem(status: int, detail: str, headers: Mapping[str, str] | None = None) -> web.Response:
+def problem(
+    status: int, detail: str, headers: Mapping[str, str] | None = None, **more: object
+) -> web.Response:
     """An RFC 9457 problem document."""
     return web.json_response(
-        {"title": HTTPStatus(status).phrase, "status": status, "detail": detail},
+        {"title": HTTPStatus(status).phrase, "status": status, "detail": detail} | more,
         status=status,
         headers=headers,
         content_type="application/problem+json",
@@ -63,7 +65,7 @@ async def _errors_as_problems(request: web.Request, handler: Handler) -> web.Str
 async def _local_requests_only(request: web.Request, handler: Handler) -> web.StreamResponse:
     """Any web page can make a browser call loopback, under its own name by DNS rebinding."""
     host = request.headers.get("Host", "").lower()
-    if not _LOOPBACK_HOST.fullmatch(host):
+    if not LOOPBACK_HOST.fullmatch(host):
         return problem(403, "Host should be localhost or a loopback address")
     if request.headers.get("Origin", f"http://{host}").lower() != f"http://{host}":
         return problem(403, "Origin should be this server")

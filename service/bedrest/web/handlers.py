@@ -25,6 +25,7 @@ from bedrest.web.backend import Backend
 from bedrest.web.device_view import DeviceView
 from bedrest.web.events import EventStreams
 from bedrest.web.guards import ProblemError
+from bedrest.web.links import next_link
 from bedrest.web.routes import Route
 from bedrest.web.weekly import weekly
 
@@ -145,7 +146,7 @@ class Api:
             shown = [DeviceView(store, *row) for row in rows[: query.limit]]
             return http.Page(
                 items=[view.described(in_full=False) for view in shown],
-                next=_next(request, shown[-1].name) if len(rows) > query.limit else None,
+                next=next_link(request, shown[-1].name) if len(rows) > query.limit else None,
             )
 
         return await self._backend.read(page)
@@ -183,7 +184,7 @@ class Api:
             if query.format == "csv":
                 return _as_csv(found, kind, f"{view.name}-{method}-{kind}")
             rows = list(islice(found, query.limit + 1))
-            following = _next(request, rows[-2].end) if len(rows) > query.limit else None
+            following = next_link(request, rows[-2].end) if len(rows) > query.limit else None
             items = [json.loads(row.payload) for row in rows[: query.limit]]
             return web.json_response({"items": items, "next": following})
 
@@ -247,10 +248,6 @@ class Api:
     async def _view(self, request: web.Request, job: Callable[[DeviceView], T]) -> T:
         name = request.match_info["id"]
         return await self._backend.read(lambda store: job(DeviceView(store, name)))
-
-
-def _next(request: web.Request, after: object) -> str:
-    return str(request.url.update_query(after=str(after)))
 
 
 def _as_csv(rows: Iterable[Row], kind: str, name: str) -> web.Response:

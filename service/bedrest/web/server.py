@@ -31,7 +31,7 @@ _parser_log.addFilter(_without_request_text)
 
 
 def make_app(
-    checks: Callable[[], dict[str, bool]],
+    faults: Callable[[], dict[str, str]],
     registry: CollectorRegistry,
     backend: Backend,
     prefix: str,
@@ -39,16 +39,16 @@ def make_app(
     *,
     loopback: bool = True,
 ) -> web.Application:
-    """`checks` says, for each part of the service, whether it works."""
+    """`faults` says, for each part of the service, why it does not work; or nothing."""
 
     async def health(_: web.Request) -> web.Response:
         return web.json_response({"status": "ok"})
 
     async def readiness(_: web.Request) -> web.Response:
-        waiting = [part for part, works in checks().items() if not works]
+        waiting = {part: fault for part, fault in faults().items() if fault}
         if not waiting:
             return web.json_response({"status": "ready"})
-        return problem(503, f"not ready: {', '.join(waiting)}")
+        return problem(503, f"not ready: {', '.join(waiting)}", causes=waiting)
 
     async def metrics(request: web.Request) -> web.Response:
         encode, content_type = choose_encoder(request.headers.get("Accept", ""))

@@ -54,6 +54,13 @@ class LiveState:
             unknown = Estimate(NO_DATA, record.as_of, record.as_of, 1.0)
             self._tell(unknown if was_on else last, channel)
 
+    def tell_again(self, channel: Channel) -> None:
+        record = self.record
+        if record.label and self.settings.live_state:
+            self._tell(
+                Estimate(record.label, record.since, record.as_of, record.confidence), channel
+            )
+
     @property
     def silence_alert_s(self) -> float | None:
         minutes = self.settings.alert_silence_min

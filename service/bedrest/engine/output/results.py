@@ -73,6 +73,11 @@ class Publication:
         self._announce()
         return self._send(result)
 
+    def announce_again(self) -> None:
+        if self.record.announced and self.record.announced.prefix == self.options.prefix:
+            self.record.announced = None
+        self._announce()
+
     def _announce(self) -> None:
         """Home Assistant hears of a device with its next result after discovery is turned on."""
         announced = self.record.announced

@@ -11,8 +11,8 @@ from typing import Any, TypeVar
 import asyncpg
 
 from bedrest.errors import StoreError
+from bedrest.store.postgres.url import CONNECT_TIMEOUT_S, for_asyncpg
 
-CONNECT_TIMEOUT_S = 10
 # A server that says nothing for this long is taken to be gone.
 ANSWER_TIMEOUT_S = 60
 SETTINGS = {
@@ -26,6 +26,14 @@ SETTINGS = {
     "tcp_keepalives_interval": "5",
     "tcp_keepalives_count": "3",
 }
+_CONFIGURE = (
+    "SELECT set_config(name, value, false) FROM unnest(?::text[], ?::text[]) s(name, value)"
+)
+# Inputs are acknowledged on the strength of a commit. Every other level waits for the disk.
+_COMMIT_DURABLY = """
+    SELECT set_config('synchronous_commit', CASE level WHEN 'off' THEN 'on' ELSE level END, false)
+    FROM current_setting('synchronous_commit') level
+"""
 # Trying again will not cure these.
 BUGS = (asyncpg.IntegrityConstraintViolationError, asyncpg.DataError)
 FAILURES = (asyncpg.PostgresError, asyncpg.InterfaceError, asyncpg.InternalClientError, OSError)
@@ -59,20 +67,25 @@ class Connection:
         self.timeout_s = timeout_s
         self._loop = asyncio.new_event_loop()
         settings = {"application_name": "bedrest", **SETTINGS, **(settings or {})}
-        connect = asyncpg.connect(
-            url,
-            timeout=CONNECT_TIMEOUT_S,
-            server_settings=settings,
-            max_cached_statement_lifetime=0,
-        )
         try:
+            address, timeout = for_asyncpg(url)
+            connect = asyncpg.connect(address, timeout=timeout, max_cached_statement_lifetime=0)
             self._driver = self._loop.run_until_complete(connect)
-        except (ValueError, OverflowError, IndexError, *FAILURES) as error:
+        except (StoreError, ValueError, OverflowError, IndexError, *FAILURES) as error:
             self._loop.close()
+            if isinstance(error, StoreError):
+                raise
             if not isinstance(error, OSError | asyncpg.PostgresError):
                 # The parser's own words may quote a piece of the password.
                 raise StoreError(BAD_URL) from None
             raise StoreError(f"cannot open {self.name}: {str(error) or 'no answer'}") from None
+        try:
+            # Not as startup parameters, which a pooler refuses.
+            self.rows(_CONFIGURE, list(settings), list(settings.values()))
+            self.rows(_COMMIT_DURABLY)
+        except BaseException:
+            self.close()
+            raise
 
     @property
     def lost(self) -> bool:

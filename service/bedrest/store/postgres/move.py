@@ -12,9 +12,9 @@ from bedrest.store.postgres.connection import Connection
 from bedrest.store.postgres.schema import SET_META, prepare
 from bedrest.store.postgres.single_node import keep_services_out
 from bedrest.store.postgres.store import as_bytes, new_fence_token
-from bedrest.store.sql import DEVICE_TABLES
+from bedrest.store.sql import DEVICE_TABLES, RESTORED
 from bedrest.store.sqlite.backup import MOVED
-from bedrest.store.sqlite.store import RESTORED, SqliteStore
+from bedrest.store.sqlite.store import SqliteStore
 
 # Each table's key, and its other columns.
 COLUMNS = {
@@ -26,7 +26,8 @@ COLUMNS = {
     "rejections": (["id"], ["time_s", "device", "message", "payload", "size"]),
     "deferred": (["id"], ["device", "kind", "payload"]),
     "events": (["id"], ["device", "type", "payload"]),
-    "outbox": (["id"], ["device", "topic", "payload", "retain"]),
+    "outbox": (["id"], ["device", "topic", "payload", "retain", "refused"]),
+    "digests": (["topic"], ["inputs"]),
 }
 PARTITIONED = ("devices", "deferred", "outbox")
 TEXT_AS_BYTES = {"deferred": "kind", "outbox": "topic"}
@@ -43,6 +44,7 @@ def move(path: Path, url: str, partitions: int | None = None) -> dict[str, int]:
         with source.transaction():
             source.empty_journal()
             counts = {table: _copy(source, target, table, partitions) for table in DEVICE_TABLES}
+            _copy(source, target, "digests", partitions)
             _copy_meta(source, target)
         _continue_ids(target)
         target.script("ANALYZE " + ", ".join(DEVICE_TABLES))

@@ -6,7 +6,7 @@ from enum import IntEnum
 from bedrest.errors import StoreError
 from bedrest.store.partitions import DEFAULT_PARTITIONS
 from bedrest.store.postgres.connection import Connection
-from bedrest.store.sql import check_version, upsert
+from bedrest.store.sql import COPY, RESTORED, check_version, upsert
 
 
 class Lock(IntEnum):
@@ -94,6 +94,13 @@ MIGRATIONS = [
         device bytewise NOT NULL, kind text NOT NULL, payload bytea NOT NULL, answer bytea
     );
     """,
+    """
+    ALTER TABLE outbox ADD COLUMN refused text;
+    CREATE INDEX outbox_refused ON outbox (id) WHERE refused IS NOT NULL;
+    CREATE INDEX outbox_refused_by_topic ON outbox (topic) WHERE refused IS NOT NULL;
+
+    CREATE TABLE digests (topic bytea PRIMARY KEY, inputs bytea NOT NULL);
+    """,
 ]
 SET_META = upsert("facts", "name", "value")
 # Restoring a dump makes the tables anew, with other ids or in another server.
@@ -145,3 +152,4 @@ def _notice_restore(connection: Connection, *, new: bool) -> None:
         if not new:
             # Subscribers have seen numbers that the backup knows nothing of.
             connection.rows(SET_META, "seq_floor", str(int(time.time() * 1000)))
+            connection.rows(SET_META, COPY, RESTORED)

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from bedrest.engine.ports import Deferred, DeviceRow, KeptRejection, OutboxRow, Row
+from bedrest.engine.ports import Deferred, DeviceRow, KeptRejection, Row
 from bedrest.errors import StoreError
 from bedrest.messages.topics import device_of
 from bedrest.store.partitions import partition_of
@@ -24,6 +24,7 @@ from bedrest.store.sql import (
     REJECTIONS,
     Scope,
     SqlStore,
+    as_text,
     upsert,
 )
 
@@ -42,6 +43,8 @@ class PostgresStore(SqlStore):
         self._connection = connection
         self._partitions, self._partition = partitions, partition
         self._mine = list(range(partitions)) if partition is None else [partition]
+        if partition is not None:
+            self._own = f"partition = {partition:d}"
         self._open: Transaction | None = None
         # Since the last commit a write has been refused as a bug, and its step has to be found.
         self._after_bug = False
@@ -136,7 +139,7 @@ class PostgresStore(SqlStore):
 
     def first_deferred(self, device: str) -> Deferred:
         stored: tuple[int, Any, bytes] = super().first_deferred(device)
-        return Deferred(stored[0], _as_text(stored[1]), stored[2])
+        return Deferred(stored[0], as_text(stored[1]), stored[2])
 
     def deferred_totals(self) -> list[tuple[str, int, int]]:
         sql = f"SELECT device, count(*), sum(length(payload)) FROM deferred WHERE {_MINE}"
@@ -150,15 +153,12 @@ class PostgresStore(SqlStore):
             *(device, self._partition_for(device), as_bytes(topic), payload, int(retain)),
         )
 
-    def outbox(self, after: int, limit: int) -> list[OutboxRow]:
-        mine = "" if self._partition is None else f"partition = {self._partition:d} AND"
-        sql = f"SELECT id, topic, payload, retain FROM outbox WHERE {mine} id > ?"
-        rows = self._read(OUTBOX, f"{sql} ORDER BY id LIMIT ?", after, limit)
-        return [OutboxRow(id_, _as_text(to), body, bool(retain)) for id_, to, body, retain in rows]
-
     def discard_outbox(self, ids: Iterable[int]) -> None:
         # What has been published may go, whoever owns the partition by now.
         self._run("DELETE FROM outbox WHERE id = ANY(?)", list(ids))
+
+    def _stored_topic(self, topic: str) -> bytes:
+        return as_bytes(topic)
 
     def _connected(self) -> Connection:
         return self._connection
@@ -217,10 +217,6 @@ class PostgresStore(SqlStore):
 
 def as_bytes(text: str) -> bytes:
     return text.encode(errors="surrogatepass")
-
-
-def _as_text(stored: bytes) -> str:
-    return stored.decode(errors="surrogatepass")
 
 
 def _storable(text: str) -> str:

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from bedrest.engine.ports import KeptRejection
 from bedrest.errors import BedrestError
-from bedrest.store.sqlite.store import DATABASE, RESTORED, SqliteStore
+from bedrest.store.sql import RESTORED
+from bedrest.store.sqlite.store import DATABASE, SqliteStore
 
 # The meta value `RESTORED` of a file whose contents went to PostgreSQL.
 MOVED = "moved"
@@ -61,7 +61,5 @@ def back_up(data: Path, target: Path) -> None:
         raise BedrestError(f"cannot write {target}: {error.strerror}") from None
 
 
-def kept_rejections(data: Path, device: str | None, most: int) -> list[KeptRejection]:
-    """The newest ones, oldest first."""
-    with closing(SqliteStore(_database_in_use(data), read_only=True)) as store:
-        return store.rejections(device, most)[::-1]
+def open_for_reading(data: Path) -> SqliteStore:
+    return SqliteStore(_database_in_use(data), read_only=True)

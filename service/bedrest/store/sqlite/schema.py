@@ -60,4 +60,11 @@ MIGRATIONS = [
         device TEXT NOT NULL, topic TEXT NOT NULL, payload BLOB NOT NULL, retain INTEGER NOT NULL
     );
     """,
+    """
+    ALTER TABLE outbox ADD COLUMN refused TEXT;
+    CREATE INDEX outbox_refused ON outbox (id) WHERE refused IS NOT NULL;
+    CREATE INDEX outbox_refused_by_topic ON outbox (topic) WHERE refused IS NOT NULL;
+
+    CREATE TABLE digests (topic BLOB PRIMARY KEY, inputs BLOB NOT NULL) WITHOUT ROWID;
+    """,
 ]

@@ -10,17 +10,17 @@ from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
-from bedrest.engine.ports import EVENTS_KEPT, OutboxRow, Row
+from bedrest.engine.ports import EVENTS_KEPT, Row
 from bedrest.errors import StoreError
 from bedrest.messages.topics import device_of
 from bedrest.pipeline.counts.run import HEADER_BYTES
-from bedrest.store.sql import Scope, SqlStore, check_version
+from bedrest.store.sql import COPY, RESTORED, Scope, SqlStore, check_version
 from bedrest.store.sqlite.journal import KIND, LARGEST_PAYLOAD, Journal, Mark
 from bedrest.store.sqlite.schema import MIGRATIONS
 
 DATABASE = "bedrest.sqlite"
-# A meta value that only a backup has.
-RESTORED = "restored"
+# The first with `VACUUM INTO`.
+OLDEST_SQLITE = (3, 27)
 MAX_UNWRITTEN = 500
 PRUNE_EVENTS_EVERY = 100
 _END = attrgetter("end")
@@ -164,8 +164,8 @@ class SqliteStore(SqlStore):
         self._swept_from = None
 
     def log_event(self, device: str, event_type: str, payload: bytes) -> None:
-        sql = "INSERT INTO events (device, type, payload) VALUES (?, ?, ?) RETURNING id"
-        ((id_,),) = self._run(sql, device, event_type, payload)
+        sql = "INSERT INTO events (device, type, payload) VALUES (?, ?, ?)"
+        id_ = self._insert(sql, device, event_type, payload)
         if id_ % PRUNE_EVENTS_EVERY == 0:
             self._run("DELETE FROM events WHERE id <= ?", id_ - EVENTS_KEPT)
 
@@ -173,12 +173,9 @@ class SqliteStore(SqlStore):
         sql = "INSERT INTO outbox (device, topic, payload, retain) VALUES (?, ?, ?, ?)"
         self._run(sql, device_of(topic), topic, payload, retain)
 
-    def outbox(self, after: int, limit: int) -> list[OutboxRow]:
-        sql = "SELECT id, topic, payload, retain FROM outbox WHERE id > ? ORDER BY id LIMIT ?"
-        rows = self._run(sql, after, limit)
-        return [OutboxRow(id_, topic, body, bool(retain)) for id_, topic, body, retain in rows]
-
     def _prepare(self, *, durable: bool) -> None:
+        if sqlite3.sqlite_version_info < OLDEST_SQLITE:
+            raise StoreError(f"Python has SQLite {sqlite3.sqlite_version}; bedrest needs 3.27")
         self._run("PRAGMA journal_mode = WAL")
         # Losing a commit whose results went out would give one `seq` two meanings.
         self._run(f"PRAGMA synchronous = {'FULL' if durable else 'OFF'}")
@@ -191,13 +188,24 @@ class SqliteStore(SqlStore):
                 for statement in script.split(";"):
                     self._run(statement)
                 self._run(f"PRAGMA user_version = {number}")
+        if self._path:
+            self._notice_copy(str(self._path.stat().st_ino))
+        # Only a backup has this meta value.
         if self.meta(RESTORED):
             # Subscribers have seen numbers that the backup knows nothing of.
             with self.transaction():
                 self.set_meta("seq_floor", str(int(time.time() * 1000)))
+                self.set_meta(COPY, RESTORED)
                 self._run("DELETE FROM facts WHERE name = ?", RESTORED)
         self.seq_floor = int(self.meta("seq_floor") or 0)
         self._journal = Journal(self._write_counts, self._journal_blobs())
+
+    def _notice_copy(self, inode: str) -> None:
+        if (before := self.meta("inode")) != inode:
+            with self.transaction():
+                self.set_meta("inode", inode)
+                if before and not self.meta(COPY):
+                    self.set_meta(COPY, "copied")
 
     def _journal_blobs(self) -> Iterator[bytes]:
         after = 0
@@ -218,7 +226,7 @@ class SqliteStore(SqlStore):
     def _write_journal(self) -> None:
         new_round = self._journal.sweep_on()
         if blob := self._journal.blob():
-            ((id_,),) = self._run("INSERT INTO journal (entries) VALUES (?) RETURNING id", blob)
+            id_ = self._insert("INSERT INTO journal (entries) VALUES (?)", blob)
             if new_round:
                 self._run("DELETE FROM journal WHERE id <= ?", self._swept_from)
                 self._swept_from = id_
@@ -243,6 +251,13 @@ class SqliteStore(SqlStore):
     def _run(self, sql: str, *parameters: object) -> list[Any]:
         try:
             return self._db.execute(sql, parameters).fetchall()
+        except sqlite3.Error as error:
+            raise self._failure(error) from error
+
+    def _insert(self, sql: str, *parameters: object) -> int:
+        """Returns the row's id. RHEL 9's SQLite has no `RETURNING`."""
+        try:
+            return self._db.execute(sql, parameters).lastrowid or 0
         except sqlite3.Error as error:
             raise self._failure(error) from error
 

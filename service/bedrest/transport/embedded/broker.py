@@ -5,44 +5,35 @@ import logging
 import secrets
 import ssl
 from collections.abc import Awaitable, Callable
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from nats.aio.client import Client
 
 from bedrest.errors import BedrestError
-from bedrest.messages.topics import DEFAULT_PREFIX
-from bedrest.transport.address import LOOPBACK, BrokerAddress, TlsAddress, reachable_at
+from bedrest.transport.address import (
+    LOOPBACK,
+    WEBSOCKET_PATH,
+    BrokerAddress,
+    TlsAddress,
+    authority,
+    reachable_at,
+)
+from bedrest.transport.embedded.config import BrokerSetup, server_config
 from bedrest.transport.embedded.input_stream import InputClient
 from bedrest.transport.embedded.nats_process import NatsProcess, installed_binary
 from bedrest.transport.embedded.permissions import (
-    ANONYMOUS_USER,
     NATIVE_USER,
     PUBLISHING_USER,
-    broker_users,
 )
 from bedrest.transport.embedded.users import User, read_users, write_private
 from bedrest.transport.mqtt.connection import BrokerError, MqttConnection
 from bedrest.transport.mqtt.login import Login, load_certificate
 from bedrest.transport.retry import keep_running
 
-MAX_PAYLOAD = 8 * 2**20
-ANY_PORT = -1
-
 Prepare = Callable[[], Awaitable[None]]
 
 log = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True)
-class BrokerSetup:
-    prefix: str = DEFAULT_PREFIX
-    host: str = LOOPBACK
-    users_file: Path | None = None
-    cert: Path | None = None
-    key: Path | None = None
-    sync_always: bool = False
 
 
 class EmbeddedBroker:
@@ -57,6 +48,9 @@ class EmbeddedBroker:
         self._users = self._read_credentials()
         kind = TlsAddress if setup.cert else BrokerAddress
         self.address = kind(reachable_at(setup.host), mqtt_port)
+        self._ports = {"MQTT": mqtt_port}
+        if setup.websocket_port is not None:
+            self._ports["websocket"] = setup.websocket_port
         self._folder = folder.resolve()
         self._binary = binary or installed_binary()
         self._password = secrets.token_hex(24)
@@ -65,24 +59,36 @@ class EmbeddedBroker:
         self.login = Login(PUBLISHING_USER, self._password, _own_child_context())
         """The only one that may publish results."""
 
+    @property
+    def websocket_url(self) -> str | None:
+        if "websocket" not in self._ports:
+            return None
+        place = authority(self.address.host, self._ports["websocket"])
+        return f"{'wss' if self.address.tls else 'ws'}://{place}{WEBSOCKET_PATH}"
+
+    @property
+    def window(self) -> int:
+        return self._setup.window
+
     async def start(self, prepare: Prepare) -> None:
         """Run `prepare` while MQTT is on a port no device knows, then open the real one.
 
         A message that arrived before the service had a consumer would be acknowledged and dropped.
         """
         try:
-            server = await self._launch({"host": LOOPBACK, "port": ANY_PORT})
+            server = await self._launch(None)
             # The first MQTT connection makes the server create its own streams.
             backstage = BrokerAddress(LOOPBACK, server.ports["MQTT"])
             await (await MqttConnection.open(backstage, login=self.login)).close()
             await prepare()
             await self.stop()
             users = self._users
-            server = await self._launch(self._listener())
+            server = await self._launch(self._ports)
         except BaseException:
             await self.stop()
             raise
         self.address = self.address._replace(port=server.ports["MQTT"])
+        self._ports = {listener: server.ports[listener] for listener in self._ports}
         self._open = True
         if users is not self._users:  # Read again while the server was starting.
             self._reconfigure()
@@ -137,41 +143,28 @@ class EmbeddedBroker:
 
     def _reconfigure(self) -> None:
         if self._server and self._open:
-            self._write_config(self._listener())
+            self._write_config(self._ports)
             self._server.reload()
 
-    def _listener(self) -> dict[str, Any]:
-        setup = self._setup
-        listener: dict[str, Any] = {"host": setup.host, "port": self.address.port or ANY_PORT}
-        if setup.cert:
-            listener["tls"] = {"cert_file": str(setup.cert), "key_file": str(setup.key)}
-        return listener
-
-    async def _launch(self, listener: dict[str, Any]) -> NatsProcess:
+    async def _launch(self, ports: dict[str, int] | None) -> NatsProcess:
         try:
-            self._server = await NatsProcess.start(self._binary, self._write_config(listener))
+            self._server = await NatsProcess.start(self._binary, self._write_config(ports))
         except BrokerError as error:
-            if "address already in use" not in str(error):
+            if not ports or "address already in use" not in str(error):
                 raise
+            if "websocket" in str(error).lower():
+                raise BrokerError(
+                    f"WebSocket port {ports['websocket']} is in use; "
+                    "choose another with --websocket-port"
+                ) from None
             raise BrokerError(
-                f"MQTT port {listener['port']} is in use; choose another with --mqtt-port, "
+                f"MQTT port {ports['MQTT']} is in use; choose another with --mqtt-port, "
                 "or use the broker that is there with --broker"
             ) from None
         return self._server
 
-    def _write_config(self, listener: dict[str, Any]) -> Path:
-        users = broker_users(self._setup.prefix, self._password, self._users)
-        anonymous = {"no_auth_user": ANONYMOUS_USER} if self._users is None else {}
-        sync = {"sync_interval": "always"} if self._setup.sync_always else {}
-        config = {
-            "server_name": "bedrest",
-            "host": LOOPBACK,
-            "port": ANY_PORT,
-            "max_payload": MAX_PAYLOAD,
-            "jetstream": {"store_dir": str(self._folder)} | sync,
-            "authorization": {"users": users},
-            "mqtt": listener | anonymous,
-        }
+    def _write_config(self, ports: dict[str, int] | None) -> Path:
+        config = server_config(self._setup, self._folder, self._password, self._users, ports)
         path = self._folder / "nats.conf"
         try:
             self._folder.mkdir(mode=0o700, parents=True, exist_ok=True)

@@ -12,6 +12,7 @@ from nats.js import JetStreamContext
 from nats.js.api import AckPolicy, ConsumerConfig
 from nats.js.errors import APIError, NotFoundError, ServiceUnavailableError
 
+from bedrest.transport.embedded.config import RESEND_TO_SUBSCRIBER_S
 from bedrest.transport.embedded.permissions import subject_of
 
 # It keeps a message only until every consumer that wants it has acknowledged it.
@@ -123,3 +124,18 @@ async def write_fault(jetstream: JetStreamContext) -> str | None:
             if "/" in (error.description or ""):
                 return error.description
     return None
+
+
+async def fit_subscriptions(jetstream: JetStreamContext, window: int) -> None:
+    """Give the subscriptions of stored sessions the present window and time to resend.
+
+    With a larger window than its session's, most of a burst would wait to be sent again.
+    """
+    offset = 0
+    while page := await jetstream.consumers_info(STREAM, offset):
+        offset += len(page)
+        for config in (consumer.config for consumer in page):
+            wanted = window, RESEND_TO_SUBSCRIBER_S
+            if config.deliver_subject and (config.max_ack_pending, config.ack_wait) != wanted:
+                config.max_ack_pending, config.ack_wait = wanted
+                await jetstream.add_consumer(STREAM, config)

@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import logging
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, suppress
 from functools import partial
@@ -11,19 +12,21 @@ from nats.aio.client import Client
 from nats.aio.msg import Msg
 from nats.errors import Error as NatsError
 
-from bedrest.transport.embedded.broker import MAX_PAYLOAD, EmbeddedBroker
+from bedrest.transport.embedded.broker import EmbeddedBroker
+from bedrest.transport.embedded.config import MAX_PAYLOAD
 from bedrest.transport.embedded.input_stream import (
     CONSUMER,
     STORED,
     STREAM,
     StreamPosition,
     ensure_consumer,
+    fit_subscriptions,
     input_subjects,
     sequences_of,
     topic_of,
     write_fault,
 )
-from bedrest.transport.inbox import BATCH_MESSAGES, Inbox, Received, delivery_of
+from bedrest.transport.inbox import BATCH_MESSAGES, Inbox, IntakeHealth, Received, delivery_of
 from bedrest.transport.mqtt.connection import ANSWER_TIMEOUT_S, BrokerError
 from bedrest.transport.retry import keep_running
 
@@ -37,6 +40,8 @@ PULL_REQUEST = json.dumps(
 
 Acknowledge = Callable[[], None]
 
+log = logging.getLogger(__name__)
+
 
 class JetStreamIntake:
     """The position in the store says what is done. Acknowledgements only free the disk."""
@@ -46,6 +51,7 @@ class JetStreamIntake:
     ) -> None:
         self.ready = asyncio.Event()
         self.lag: int | None = 0
+        self.health = IntakeHealth()
         self._broker = broker
         self._inbox = inbox
         self._prefix = prefix
@@ -54,10 +60,21 @@ class JetStreamIntake:
     async def prepare(self) -> None:
         """Runs at each start of the broker, before devices can connect."""
         async with self._connection(backstage=True) as client:
-            self._read_to = await ensure_consumer(client.jetstream(), self._prefix, self._read_to)
+            jetstream, before = client.jetstream(), self._read_to
+            self._read_to = await ensure_consumer(jetstream, self._prefix, before)
+            await fit_subscriptions(jetstream, self._broker.window)
+        if before.sequence and before.stream != self._read_to.stream:
+            self.health.sessions_lost += 1
+            log.warning(
+                "the embedded broker's folder is new or has lost its end, and with it any inputs "
+                "that waited there; have the devices send their latest data again"
+            )
 
     async def run(self) -> NoReturn:
-        await keep_running("intake", self._read)
+        await keep_running("intake", self._read, self._note_failure)
+
+    def _note_failure(self, error: Exception) -> None:
+        self.health.fault = str(error)
 
     @asynccontextmanager
     async def _connection(self, *, backstage: bool = False) -> AsyncIterator[Client]:

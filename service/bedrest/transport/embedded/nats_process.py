@@ -20,7 +20,7 @@ LAUNCHER = Path(__file__).with_name("launcher.py")
 # Recovering a large backlog after a crash reads all of it.
 START_TIMEOUT_S = 120
 STOP_TIMEOUT_S = 10
-_LISTENING = re.compile(r"Listening for (client|MQTT) .*:(\d+)$")
+_LISTENING = re.compile(r"Listening for (client|MQTT|websocket) .*:(\d+)$")
 _LEVEL = re.compile(r"\[(INF|WRN|ERR|FTL)\] ")
 
 log = logging.getLogger(__name__)
@@ -40,7 +40,7 @@ def installed_binary() -> Path:
 class NatsProcess:
     def __init__(self, process: Process) -> None:
         self.ports: dict[str, int] = {}
-        """By listener: `client` and `MQTT`."""
+        """By listener: `client`, `MQTT` and `websocket`."""
         self._process = process
         self._complaint = ""
         self._started = False

@@ -37,7 +37,7 @@ def _anonymous(root: str) -> Entry:
     results = [f"{root}.out", f"{root}.out.>", f"{root}.{STATUS}"]
     return {
         "user": ANONYMOUS_USER,
-        "allowed_connection_types": ["MQTT"],
+        "allowed_connection_types": ["MQTT", "MQTT_WS"],
         "permissions": {
             "publish": {"deny": [*INTERNAL_SUBJECTS, "$MQTT.>", *results]},
             "subscribe": {"deny": INTERNAL_SUBJECTS},
@@ -60,7 +60,7 @@ def _named(root: str, user: User) -> Entry:
     return {
         "user": user.name,
         "password": user.password,
-        "allowed_connection_types": ["MQTT"],
+        "allowed_connection_types": ["MQTT", "MQTT_WS"],
         "permissions": {
             "publish": publish,
             "subscribe": {"allow": [f"{root}.{STATUS}", *readable]},

@@ -22,14 +22,20 @@ from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
 from bedrest.errors import BedrestError
-from bedrest.transport.address import BrokerAddress
+from bedrest.transport.address import BrokerAddress, WebSocketAddress
+from bedrest.transport.mqtt import reasons
 from bedrest.transport.mqtt.frames import (
+    CONNACK,
+    DISCONNECT,
     LARGEST_PACKET,
+    PUBACK,
     FrameCutter,
     MalformedPacketError,
     Message,
     acknowledgement,
     acknowledgements,
+    packets_in,
+    publish_size,
 )
 from bedrest.transport.mqtt.login import ANONYMOUS, Login, client_context
 from bedrest.transport.mqtt.wire import HUNG_UP, PahoSocket, Wire
@@ -37,6 +43,8 @@ from bedrest.transport.mqtt.wire import HUNG_UP, PahoSocket, Wire
 __all__ = ["BrokerAddress", "BrokerError", "Message", "MqttConnection", "MqttVersion", "Will"]
 
 MqttVersion = Literal["3.1.1", "5"]
+OnAck = Callable[[], None]
+OnRefusal = Callable[[int], None]
 
 KEEPALIVE_S = 30
 ANSWER_TIMEOUT_S = 10
@@ -50,12 +58,26 @@ PINGRESP = b"\xd0\x00"
 class BrokerError(BedrestError):
     """The broker cannot be reached, refused something, or went away."""
 
+    def __init__(self, text: str, code: int | None = None, *, hung_up: bool = False) -> None:
+        """`code` is the reason that the broker gave. It has `hung_up` if it ended a connection."""
+        super().__init__(text)
+        self.code, self.hung_up = code, hung_up
+
 
 class Will(NamedTuple):
-    """A retained message that the broker publishes if the connection breaks."""
+    """A message that the broker publishes if the connection breaks."""
 
     topic: str
     payload: bytes
+    retain: bool = True
+
+
+class Limits(NamedTuple):
+    """What a broker states of itself, which it can only under MQTT 5."""
+
+    packet_bytes: int = LARGEST_PACKET
+    retains: bool = True
+    session_s: int = SESSION_NEVER_EXPIRES
 
 
 class MqttConnection:
@@ -68,13 +90,16 @@ class MqttConnection:
         cutter: FrameCutter,
         on_messages: Callable[[list[Message]], None],
         *,
+        version: MqttVersion,
         persistent: bool,
     ) -> None:
         sock = client.socket()
         if not isinstance(sock, socket.socket):
             raise BrokerError(f"the broker at {address} closed the connection")
         self.address = address
+        self.version = version
         self.session_present = False
+        self.limits = Limits()
         self._client = client
         self._cutter = cutter
         self._on_messages = on_messages
@@ -85,11 +110,13 @@ class MqttConnection:
         self._accepted = False
         self._reads = self._reads_at_tick = 0
         self._window = PUBLISH_WINDOW
-        self._in_flight: dict[int, Callable[[], None] | None] = {}
+        self._in_flight: dict[int, tuple[OnAck | None, OnRefusal | None]] = {}
+        self._refusals: dict[int, int] = {}
         self._grants: dict[int, ReasonCode] = {}
         self._progress = asyncio.Event()
         self._gone = asyncio.Event()
         self._loss = ""
+        self._loss_code: int | None = None
         self._ticker = self._loop.call_later(1, self._tick)
         client._sock = self._paho_socket  # type: ignore[assignment]
         client.on_connect = self._connected
@@ -134,12 +161,12 @@ class MqttConnection:
         client.max_inflight_messages = 0  # The window is kept here, where a caller can wait.
         if login.user:
             client.username_pw_set(login.user, login.password)
-        if address.tls:
-            client.tls_set_context(login.tls or client_context())
+        tls = (login.tls or client_context()) if address.tls else None
         if will:
-            client.will_set(will.topic, will.payload, qos=1, retain=True)
+            client.will_set(will.topic, will.payload, qos=1, retain=will.retain)
         session = _version_5_session(persistent) if version == "5" else {}
         try:
+            await _choose_way(client, address, tls)
             await asyncio.to_thread(client.connect, *address, KEEPALIVE_S, **session)
         except ssl.SSLCertVerificationError as error:
             cause = error.verify_message
@@ -148,7 +175,8 @@ class MqttConnection:
             cause = error.strerror or str(error)
             raise BrokerError(f"cannot reach the broker at {address}: {cause}") from None
         cutter = FrameCutter(version_5=version == "5", largest_payload=largest_payload)
-        connection = cls(address, client, cutter, on_messages or one_by_one, persistent=persistent)
+        receive = on_messages or one_by_one
+        connection = cls(address, client, cutter, receive, version=version, persistent=persistent)
         try:
             await connection._answer(lambda: connection._accepted)
         except BaseException:
@@ -166,8 +194,10 @@ class MqttConnection:
         self.check()
         _, mid = self._client.subscribe(topic_filter, qos=1)
         await self._answer(lambda: mid in self._grants)
-        if mid is None or self._grants.pop(mid).value != 1:
-            raise BrokerError(f"the broker at {self.address} refused {topic_filter} at QoS 1")
+        assert mid is not None
+        if (grant := self._grants.pop(mid)).value != 1:
+            refusal = f"the broker at {self.address} refused {topic_filter} at QoS 1 ({grant})"
+            raise BrokerError(refusal, grant.value)
 
     async def publish(
         self,
@@ -175,16 +205,25 @@ class MqttConnection:
         payload: bytes | str,
         *,
         retain: bool = False,
-        on_ack: Callable[[], None] | None = None,
+        on_ack: OnAck | None = None,
+        on_refusal: OnRefusal | None = None,
     ) -> None:
-        """Wait for room in the window, then send. `on_ack` is called on the broker's PUBACK."""
+        """Wait for room in the window, then send. The broker's answer calls one of the two.
+
+        `on_refusal` gets the reason code. Without it, a refusal ends the connection.
+        """
+        payload = payload.encode() if isinstance(payload, str) else payload
         await self._until(lambda: len(self._in_flight) < self._window)
         self.check()
-        sent = self._client.publish(topic, payload, qos=1, retain=retain)
+        if publish_size(topic, payload) > self.limits.packet_bytes:
+            self._refused(reasons.TOO_LARGE, on_refusal)
+            self.check()
+            return
+        sent = self._client.publish(topic, payload, qos=1, retain=retain and self.limits.retains)
         if sent.rc:
             self._drop(paho.error_string(sent.rc))
             self.check()
-        self._in_flight[sent.mid] = on_ack
+        self._in_flight[sent.mid] = on_ack, on_refusal
 
     async def drain(self) -> None:
         """Wait until the broker has acknowledged everything published."""
@@ -207,12 +246,12 @@ class MqttConnection:
     def check(self) -> None:
         """Raise `BrokerError` if the connection is gone."""
         if self._loss:
-            raise BrokerError(f"no connection to the broker at {self.address}: {self._loss}")
+            raise self._error()
 
     async def lost(self) -> BrokerError:
         """Wait until the connection is gone, and return the error that says why."""
         await self._gone.wait()
-        return BrokerError(f"no connection to the broker at {self.address}: {self._loss}")
+        return self._error()
 
     async def close(self, *, send_will: bool = False) -> None:
         """Disconnect, without waiting for PUBACKs: `drain` does that."""
@@ -267,30 +306,58 @@ class MqttConnection:
         except MalformedPacketError as error:
             self._drop(f"it does not speak MQTT: {error}")
             return
-        self._hand_to_paho(others)
+        self._hand_to_paho(self._without_refusals(others) if others else others)
         if messages:
             self._on_messages(messages)
             if not self._persistent:
                 self._wire.write(acknowledgements(messages))
+
+    def _without_refusals(self, packets: bytes) -> bytes:
+        """paho fails on a reason code that the standard does not list for its packet."""
+        kept = bytearray()
+        for kind, body, packet in packets_in(packets):
+            if kind == PUBACK and len(body) > 2 and body[2] >= 128:
+                self._refusals[int.from_bytes(body[:2])] = body[2]
+                kept += acknowledgement(int.from_bytes(body[:2]), 1)
+            elif kind == CONNACK and len(body) > 1 and body[1]:
+                code = reasons.FROM_3_1_1.get(body[1], body[1])
+                self._drop(f"it refused the connection ({reasons.in_words(code)})", code)
+            elif kind == DISCONNECT:
+                self._hand_to_paho(bytes(kept))
+                code = body[0] if body else 0
+                self._drop(f"{HUNG_UP} ({reasons.in_words(code)})", code)
+            else:
+                kept += packet
+        return bytes(kept)
 
     def _hand_to_paho(self, packets: bytes) -> None:
         self._paho_socket.unread += packets
         while self._paho_socket.unread and not self._loss:
             self._client.loop_read()
 
-    def _drop(self, cause: str) -> None:
-        self._loss = self._loss or cause
+    def _error(self) -> BrokerError:
+        text = f"no connection to the broker at {self.address}: {self._loss}"
+        return BrokerError(text, self._loss_code, hung_up=self._loss.startswith(HUNG_UP))
+
+    def _drop(self, cause: str, code: int | None = None) -> None:
+        if not self._loss:
+            self._loss, self._loss_code = cause, code
         self._ticker.cancel()
         self._wire.close()
         self._progress.set()
         self._gone.set()
 
     def _connected(
-        self, _: object, __: object, flags: paho.ConnectFlags, code: ReasonCode, limits: object
+        self, _: object, __: object, flags: paho.ConnectFlags, ___: object, limits: object
     ) -> None:
-        if code.is_failure:
-            self._drop(f"it refused the connection ({code})")
+        if getattr(limits, "MaximumQoS", 1) < 1:
+            self._drop("it offers no QoS 1, without which messages get lost")
             return
+        self.limits = Limits(
+            getattr(limits, "MaximumPacketSize", LARGEST_PACKET),
+            bool(getattr(limits, "RetainAvailable", True)),
+            getattr(limits, "SessionExpiryInterval", SESSION_NEVER_EXPIRES),
+        )
         self._accepted = True
         self.session_present = flags.session_present
         self._window = min(self._window, getattr(limits, "ReceiveMaximum", self._window))
@@ -302,13 +369,32 @@ class MqttConnection:
         self._grants[mid] = codes[0]
         self._progress.set()
 
-    def _published(self, _: object, __: object, mid: int, code: ReasonCode, ___: object) -> None:
-        if code.is_failure:
-            self._drop(f"it refused a message ({code})")
-            return
-        if on_ack := self._in_flight.pop(mid, None):
+    def _published(self, _: object, __: object, mid: int, *___: object) -> None:
+        on_ack, on_refusal = self._in_flight.get(mid, (None, None))
+        if code := self._refusals.pop(mid, None):
+            self._refused(code, on_refusal)
+        elif on_ack:
             on_ack()
+        if not self._loss:
+            self._in_flight.pop(mid, None)
         self._progress.set()
+
+    def _refused(self, code: int, on_refusal: OnRefusal | None) -> None:
+        if on_refusal:
+            on_refusal(code)
+        else:
+            self._drop(f"it refused a message ({reasons.in_words(code)})", code)
+
+
+async def _choose_way(client: paho.Client, to: BrokerAddress, tls: ssl.SSLContext | None) -> None:
+    if isinstance(to, WebSocketAddress):
+        # Imported late: a simulator that needs no WebSocket starts faster without aiohttp.
+        from bedrest.transport.mqtt.tunnel import open_tunnel
+
+        tunnel = await open_tunnel(to, tls)
+        client._create_socket = lambda: tunnel  # type: ignore[method-assign]
+    elif tls:
+        client.tls_set_context(tls)
 
 
 def _version_5_session(persistent: bool) -> dict[str, Any]:

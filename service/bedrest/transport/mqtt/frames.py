@@ -5,12 +5,12 @@ engine needs to classify it.
 """
 
 import struct
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from bedrest.tuples import maker
 
-PUBLISH = 3
+CONNACK, PUBLISH, PUBACK, DISCONNECT = 2, 3, 4, 14
 LARGEST_PACKET = 2**28
 _ANSWER = struct.Struct("!BBH")
 # The first byte of PUBACK and of PUBREC.
@@ -109,6 +109,21 @@ class FrameCutter:
         except IndexError:
             pass  # The data ends within a header.
         return at
+
+
+def packets_in(data: bytes) -> Iterator[tuple[int, bytes, bytes]]:
+    """Of whole packets end to end: each one's type, its body, and all of it."""
+    at = 0
+    while at < len(data):
+        length, body = _variable_integer(data, at + 1)
+        yield data[at] >> 4, data[body : body + length], data[at : body + length]
+        at = body + length
+
+
+def publish_size(topic: str, payload: bytes) -> int:
+    """Of the MQTT 5 packet, at QoS 1."""
+    body = 2 + len(topic.encode()) + 2 + 1 + len(payload)
+    return 1 + -(-body.bit_length() // 7) + body
 
 
 def _variable_integer(data: bytes, at: int) -> tuple[int, int]:

@@ -2,92 +2,243 @@
 
 import asyncio
 import logging
-from collections.abc import Awaitable, Callable
+import secrets
+import time
+from collections import deque
+from contextlib import suppress
 from functools import partial
 from typing import NoReturn
 
 from bedrest.engine.engine import Delivery
-from bedrest.transport.inbox import KEPT_PAYLOAD, Inbox, Received
-from bedrest.transport.mqtt.connection import Message, MqttConnection
+from bedrest.engine.repeats import Retained
+from bedrest.errors import BedrestError
+from bedrest.transport.inbox import KEPT_PAYLOAD, Inbox, IntakeHealth, Received
+from bedrest.transport.mqtt import reasons
+from bedrest.transport.mqtt.connection import (
+    SESSION_NEVER_EXPIRES,
+    BrokerError,
+    Message,
+    MqttConnection,
+)
+from bedrest.transport.mqtt.connector import Connect
+from bedrest.transport.mqtt.probe import ECHO_WAIT_S, PROBE_DEVICE, Probe
 from bedrest.transport.retry import keep_running
 from bedrest.tuples import maker
+
+PROBE_EVERY_S = 10
+# Without a probe to mark their end, the retained inputs are over after so long without one.
+RETAINED_PAUSE_S = 60
+# So many hang-ups within so long are a rival for the client id, where the broker does not tell.
+RIVAL_HANG_UPS, RIVAL_WITHIN_S = 3, 60
+# A position is one of these, a colon and the prefix. The last two were stored by a version that
+# kept no digests of the inputs it had applied.
+SESSION, UNDIGESTED = "mqtt-session", ("mqtt", "mqtt-retained")
 
 _received, _delivery = maker(Received), maker(Delivery)
 
 log = logging.getLogger(__name__)
 
 
-class MqttIntake:
-    """The session holds the place in the stream, so the position only names the subscription.
+def prefix_of_session(position: str | None) -> str | None:
+    """None unless the position is of a session on an external broker."""
+    kind, _, prefix = (position or "").partition(":")
+    return prefix if kind in (SESSION, *UNDIGESTED) else None
 
-    Subscribing at each connection is the only way to be sure of the subscription, and it makes
-    the broker repeat retained inputs. An old config among them would undo a newer one. So they
-    count only until the session's first live message, which queues behind their first delivery.
+
+class MqttIntake:
+    """The session holds the place in the stream, so the position only says that there is one.
+
+    Subscribing at each connection makes the broker repeat retained inputs. The engine tells
+    those by their content.
     """
 
-    def __init__(
-        self,
-        connect: Callable[..., Awaitable[MqttConnection]],
-        inbox: Inbox,
-        prefix: str,
-        position: str | None,
-    ) -> None:
+    def __init__(self, connect: Connect, inbox: Inbox, prefix: str, position: str | None) -> None:
         self.ready = asyncio.Event()
         self.lag: int | None = None
+        self.health = IntakeHealth()
         self._connect = connect
         self._inbox = inbox
         self._inputs = f"{prefix}/in/"
-        self._before_live, self._live = f"mqtt-retained:{prefix}", f"mqtt:{prefix}"
-        self._position = self._live if position == self._live else self._before_live
+        self._probe, self._probes = Probe(connect, prefix), f"{self._inputs}{PROBE_DEVICE}/"
+        self._settled = f"{SESSION}:{prefix}"
+        self._position = position if prefix_of_session(position) == prefix else None
+        self._token = b""
+        self._heard = asyncio.Event()
+        self._batches_in_hand = 0
+        self._last_retained_at = 0.0
+        self._hang_ups: deque[float] = deque(maxlen=RIVAL_HANG_UPS)
 
     async def run(self) -> NoReturn:
-        await keep_running("intake", self._read)
+        await keep_running("intake", self._read, self._note_failure)
 
     async def _read(self) -> None:
         await self._inbox.room()
+        await self._probe.survey()
         early: list[Message] = []
-        receive: Callable[[list[Message]], None] = early.extend
+        receive = early.extend
         connection = await self._connect(
-            persistent=True, on_messages=lambda new: receive(new), largest_payload=KEPT_PAYLOAD
+            "in",
+            persistent=True,
+            on_messages=lambda new: receive(new),
+            largest_payload=KEPT_PAYLOAD,
         )
-        if not connection.session_present:
-            self._position = self._before_live
         full = asyncio.Event()
         receive = partial(self._receive, connection, full)
-        resuming = asyncio.create_task(self._resume_with_room(connection, full))
+        jobs: list[asyncio.Task[BrokerError]] = [
+            asyncio.create_task(self._resume_with_room(connection, full))
+        ]
         try:
+            self._check_session(connection)
             if early:
                 receive(early)
             await connection.subscribe(f"{self._inputs}#")
             log.info("reading %s# from %s", self._inputs, connection.address)
-            self.ready.set()
-            raise await connection.lost()
+            self._last_retained_at = time.monotonic()
+            if self._position is None:
+                self._settle()
+            jobs += map(asyncio.create_task, (self._watch(connection), connection.lost()))
+            done, _ = await asyncio.wait(jobs, return_when=asyncio.FIRST_COMPLETED)
+            raise done.pop().result()
+        except BrokerError as error:
+            raise self._explained(error) from None
         finally:
             self.ready.clear()
-            resuming.cancel()
+            for job in jobs:
+                job.cancel()
             await connection.close()
+            await self._probe.close()
+
+    def _check_session(self, connection: MqttConnection) -> None:
+        if self._position and not connection.session_present:
+            self.health.sessions_lost += 1
+            log.warning(
+                "the broker at %s has lost or expired the service's session, and with it the "
+                "inputs since the last connection; have the devices send them again",
+                connection.address,
+            )
+        if (kept_s := connection.limits.session_s) != SESSION_NEVER_EXPIRES:
+            log.warning("the broker keeps inputs for only %d s while the service is away", kept_s)
+
+    def _explained(self, error: BrokerError) -> BrokerError:
+        if error.hung_up and error.code is None:
+            self._hang_ups.append(time.monotonic())
+        often = (
+            len(self._hang_ups) == RIVAL_HANG_UPS
+            and time.monotonic() - self._hang_ups[0] < RIVAL_WITHIN_S
+        )
+        if error.code != reasons.TAKEN_OVER and not (error.hung_up and often):
+            return error
+        self.health.takeovers += 1
+        sure = "has" if error.code == reasons.TAKEN_OVER else "seems to have"
+        return BrokerError(
+            f"another client {sure} taken over the service's session, and gets its inputs: "
+            f"stop any copy of this service ({error})"
+        )
+
+    def _note_failure(self, error: BedrestError) -> None:
+        self.health.fault = str(error)
+
+    async def _watch(self, connection: MqttConnection) -> BrokerError:
+        """Keeps `ready` true to what is heard, until the connection fails."""
+        try:
+            while True:
+                hears = await self._hears()
+                self.health.unchecked = self._probe.unchecked
+                if time.monotonic() - self._last_retained_at > RETAINED_PAUSE_S:
+                    self._settle()
+                if hears:
+                    self.health.fault = ""
+                    self.ready.set()
+                    await asyncio.sleep(PROBE_EVERY_S)
+                else:
+                    self._fall_deaf()
+                    await connection.subscribe(f"{self._inputs}#")
+        except BrokerError as error:
+            return error
+
+    async def _hears(self) -> bool:
+        """True unless the broker is shown to keep inputs from the service."""
+        self._heard.clear()
+        self._token = secrets.token_hex(8).encode()
+        busy = self._batches_in_hand  # A broker sends no more until those are acknowledged.
+        must_return = await self._probe.send(self._token)
+        if self._probe.unchecked and not must_return:
+            return True
+        with suppress(TimeoutError):
+            async with asyncio.timeout(ECHO_WAIT_S):
+                await self._heard.wait()
+        if not self._heard.is_set():
+            await asyncio.sleep(ECHO_WAIT_S / 10)  # This process may itself have stood still.
+        if self._heard.is_set() or busy:
+            return True
+        if not must_return:
+            self._probe.give_up("the probe did not come back, and the broker does not say why")
+        return not must_return
+
+    def _fall_deaf(self) -> None:
+        fault = (
+            f"the broker takes a probe and does not pass it on, so inputs are being lost: "
+            f"let the service read {self._inputs}#"
+        )
+        if fault != self.health.fault:
+            log.error("intake: %s", fault)
+        self.health.fault = fault
+        self.ready.clear()
+
+    def _settle(self) -> None:
+        """There is a session, and the engine has a digest of every retained input."""
+        if self._position != self._settled:
+            self._position = self._settled
+            self._inbox.put(Received(None, self._position))
 
     def _receive(
         self, connection: MqttConnection, full: asyncio.Event, messages: list[Message]
     ) -> None:
-        received, size = [], 0
+        received, size, echoed = [], 0, False
+        inputs, probes, live = self._inputs, self._probes, Retained.NO
+        mend_dots = self._probe.dots_become_levels
         for topic, payload, _, retain, _ in messages:
-            if not retain:
-                self._position = self._live
-            elif connection.session_present and self._position == self._live:
-                continue
-            # A session outlives a change of prefix, and so does its old subscription.
-            if topic.startswith(self._inputs):
-                received.append(_received((_delivery((topic, payload)), None, None)))
-                size += len(topic) + len(payload)
+            name = self._with_dots(topic) if mend_dots else topic
+            if name.startswith(probes):
+                echoed |= payload == self._token
+            # An older version kept its session, and so its subscription, at a change of prefix.
+            elif name.startswith(inputs):
+                retained = self._kind_of_retained() if retain else live
+                received.append(_received((_delivery((name, payload, retained)), None, None)))
+                size += len(name) + len(payload)
         last = received.pop().delivery if received else None
-        received.append(Received(last, self._position, connection.acknowledger(messages)))
+        self._batches_in_hand += 1
+        acknowledge = connection.acknowledger(messages)
+
+        def done() -> None:
+            self._batches_in_hand -= 1
+            acknowledge()
+
+        received.append(Received(last, None, done))
         self._inbox.put_together(received, size)
+        self._heard.set()
+        if echoed:
+            self._probe.returned()
+            self._settle()
         if not self._inbox.has_room:
             connection.pause_reading()
             full.set()
 
-    async def _resume_with_room(self, connection: MqttConnection, full: asyncio.Event) -> None:
+    def _kind_of_retained(self) -> Retained:
+        self._last_retained_at = time.monotonic()
+        return Retained.YES if self._position in (None, self._settled) else Retained.UNDIGESTED
+
+    def _with_dots(self, topic: str) -> str:
+        """RabbitMQ delivers `in/ward.3/counts` as `in/ward/3/counts`."""
+        if not topic.startswith(self._inputs.replace(".", "/")):
+            return topic
+        tail = topic[len(self._inputs) :]
+        if tail.startswith(f"{PROBE_DEVICE}/"):
+            return self._inputs + tail
+        device, slash, kind = tail.rpartition("/")
+        return f"{self._inputs}{device.replace('/', '.')}{slash}{kind}"
+
+    async def _resume_with_room(self, connection: MqttConnection, full: asyncio.Event) -> NoReturn:
         while True:
             await full.wait()
             await self._inbox.room()

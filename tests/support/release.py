@@ -1,3 +1,5 @@
+"""The released code, to upgrade from."""
+
 import io
 import subprocess
 import sys

@@ -1,0 +1,88 @@
+"""Opens connections to one broker, on the best terms that it takes."""
+
+import logging
+from collections.abc import Awaitable, Callable
+from functools import partial
+from typing import Any, Literal
+
+from bedrest.transport.address import BrokerAddress
+from bedrest.transport.mqtt import reasons
+from bedrest.transport.mqtt.connection import BrokerError, MqttConnection, MqttVersion, Will
+from bedrest.transport.mqtt.login import Login
+
+Connect = Callable[..., Awaitable[MqttConnection]]
+"""Takes a role, which ends the client id, and the options of `MqttConnection.open`."""
+Attempt = Callable[[], Awaitable[MqttConnection]]
+
+log = logging.getLogger(__name__)
+
+
+class Connector:
+    def __init__(
+        self, address: BrokerAddress, login: Login, version: MqttVersion | Literal["auto"]
+    ) -> None:
+        self._open = partial(MqttConnection.open, address, login=login)
+        self._version = version
+        self._told: set[str] = set()
+
+    def named(self, name: str) -> Connect:
+        return lambda role, **how: self.open(client_id=f"{name}-{role}", **how)
+
+    async def open(self, will: Will | None = None, **how: Any) -> MqttConnection:
+        if will is None:
+            return await self._in_newest_version(**how)
+
+        async def unretained() -> MqttConnection:
+            connection = await self._in_newest_version(will=will._replace(retain=False), **how)
+            connection.limits = connection.limits._replace(retains=False)
+            return connection
+
+        retained = partial(self._in_newest_version, will=will, **how)
+        # MQTT 3.1.1 has no code for this refusal, so brokers give any or none.
+        connection = await _best_of(retained, unretained, reasons.NO_RETAIN, suspect=(135, 136))
+        if not connection.limits.retains:
+            self._warn_once(
+                f"the broker at {connection.address} retains nothing, so a subscriber learns the "
+                "status and a device's state only at their next change; allow retained messages"
+            )
+        return connection
+
+    async def _in_newest_version(self, **how: Any) -> MqttConnection:
+        if self._version != "auto":
+            return await self._open(version=self._version, **how)
+        connection = await _best_of(
+            partial(self._open, version="5", **how),
+            partial(self._open, version="3.1.1", **how),
+            reasons.UNSUPPORTED_VERSION,
+        )
+        if connection.version != "5":
+            self._warn_once(
+                f"the broker at {connection.address} has no MQTT 5, and under 3.1.1 it may "
+                "drop a result without saying so; check that a subscriber gets them"
+            )
+        return connection
+
+    def _warn_once(self, text: str) -> None:
+        if text not in self._told:
+            self._told.add(text)
+            log.warning(text)
+
+
+async def _best_of(
+    better: Attempt, worse: Attempt, sure: int, suspect: tuple[int, ...] = ()
+) -> MqttConnection:
+    """A broker that is restarting also hangs up, so only the code `sure` is believed at once."""
+    try:
+        return await better()
+    except BrokerError as error:
+        if error.code == sure:
+            return await worse()
+        if not (error.hung_up or error.code in suspect):
+            raise
+    await (await worse()).close()
+    try:
+        return await better()
+    except BrokerError as error:
+        if not (error.hung_up or error.code in suspect):
+            raise
+    return await worse()

@@ -1,0 +1,28 @@
+"""What a publisher asks of the place where results wait."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from bedrest.engine.ports import OutboxRow, RefusedRow
+
+
+@dataclass
+class Answers:
+    """The broker's, since they were last stored."""
+
+    accepted: list[OutboxRow] = field(default_factory=list)
+    refused: list[RefusedRow] = field(default_factory=list)
+
+
+class AsyncOutbox(Protocol):
+    @property
+    def set_aside(self) -> int:
+        """How many refused rows it keeps."""
+
+    async def settle_and_read(
+        self, answers: Answers, after: int, limit: int
+    ) -> Sequence[OutboxRow]:
+        """Discard the accepted rows and set the refused aside. Returns the others after an id."""
+
+    async def read_refused(self, after: int, limit: int) -> Sequence[OutboxRow]: ...
