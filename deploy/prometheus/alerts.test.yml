@@ -235,3 +235,77 @@ tests:
           - exp_labels: {job: bedrest, severity: warning}
             exp_annotations:
               summary: Inputs are slow to pass from the MQTT listeners to the stream. Check the NATS nodes.
+
+  - name: a refusal that is soon over is borne
+    interval: 1m
+    input_series:
+      - series: bedrest_results_set_aside
+        values: 0 1 0 2x5
+    alert_rule_test:
+      - {eval_time: 2m, alertname: BedrestResultsRefused, exp_alerts: []}
+      - eval_time: 6m
+        alertname: BedrestResultsRefused
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: The broker refuses some results. Run bedrest refused.
+
+  - name: a session lost before the first scrape is told for a while
+    interval: 1m
+    input_series:
+      - series: bedrest_sessions_lost_total
+        values: 1x60
+      - series: process_start_time_seconds
+        values: 0x60
+    alert_rule_test:
+      - {eval_time: 40m, alertname: BedrestSessionLost, exp_alerts: []}
+      - eval_time: 1m
+        alertname: BedrestSessionLost
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: The broker lost the inputs that waited there. Have the devices send them again.
+
+  - name: a session lost later
+    interval: 1m
+    input_series:
+      - series: bedrest_sessions_lost_total
+        values: 0x50 1x5
+      - series: process_start_time_seconds
+        values: 0x60
+    alert_rule_test:
+      - {eval_time: 5m, alertname: BedrestSessionLost, exp_alerts: []}
+      - eval_time: 53m
+        alertname: BedrestSessionLost
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: The broker lost the inputs that waited there. Have the devices send them again.
+
+  - name: a takeover
+    interval: 1m
+    input_series:
+      - series: bedrest_session_takeovers_total
+        values: 0 0 0 1 1
+    alert_rule_test:
+      - {eval_time: 2m, alertname: BedrestSessionTakenOver, exp_alerts: []}
+      - eval_time: 4m
+        alertname: BedrestSessionTakenOver
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: Another client takes the service's inputs. Stop any copy of the service.
+
+  - name: a probe that stays forbidden
+    interval: 1m
+    input_series:
+      - series: bedrest_inputs_unchecked
+        values: 1x15
+    alert_rule_test:
+      - {eval_time: 5m, alertname: BedrestInputsUnchecked, exp_alerts: []}
+      - eval_time: 12m
+        alertname: BedrestInputsUnchecked
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: The probe is forbidden, so lost inputs would go unnoticed. Allow it on the broker.

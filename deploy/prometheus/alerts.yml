@@ -33,6 +33,35 @@ groups:
         annotations:
           summary: QoS 0 inputs were lost. Have the devices publish at QoS 1.
 
+      - alert: BedrestResultsRefused
+        expr: bedrest_results_set_aside > 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: The broker refuses some results. Run bedrest refused.
+
+      # The loss is often found at the start, before a scrape has seen the counter at 0.
+      - alert: BedrestSessionLost
+        expr: >-
+          increase(bedrest_sessions_lost_total[30m]) > 0
+          or bedrest_sessions_lost_total > 0 and time() - process_start_time_seconds < 1800
+        labels: {severity: critical}
+        annotations:
+          summary: The broker lost the inputs that waited there. Have the devices send them again.
+
+      - alert: BedrestSessionTakenOver
+        expr: increase(bedrest_session_takeovers_total[10m]) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: Another client takes the service's inputs. Stop any copy of the service.
+
+      - alert: BedrestInputsUnchecked
+        expr: bedrest_inputs_unchecked == 1
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: The probe is forbidden, so lost inputs would go unnoticed. Allow it on the broker.
+
       # An external broker does not tell its lag, but an inbox that stays full does.
       - alert: BedrestFallingBehind
         expr: bedrest_broker_lag_messages > 10000 or bedrest_inbox_messages >= 2000

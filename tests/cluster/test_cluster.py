@@ -18,7 +18,7 @@ from bedrest.cluster.reader import Mark, PartitionReader
 from bedrest.transport.inbox import Inbox
 from bedrest.transport.mqtt.connection import BrokerError
 from tests.cluster.ward import busy_ward, living, one_in_each_partition, wait_for_shares
-from tests.support.brokers import until
+from tests.support.brokers import Mosquitto, until
 from tests.support.nights import expect_nights, packets, send_nights
 from tests.support.service import BEDREST, connected_client, http_get, metric, wait_for_readiness
 
@@ -208,6 +208,33 @@ async def test_a_killed_bridge_loses_nothing_either_way(cluster, mosquitto, tmp_
             await until(lambda: DISCOVERY in dict(newcomer.received), "the retained discovery")
         assert await retained_status(fleet) == "online"
         done.set()
+
+
+async def test_a_bridge_keeps_what_its_broker_refuses_and_repeats_no_retained_input(
+    cluster, tmp_path
+):
+    fleet, log = Mosquitto(tmp_path, "allow_anonymous true\nmax_packet_size 1000"), tmp_path / "log"
+    fleet.start()
+    try:
+        async with bridge(fleet.address, cluster, log), connected_client(fleet.address) as client:
+            await client.send("large", "config", {"timezone": "Asia/Tokyo"}, retain=True)
+            await client.send("large", "config", {"timezone": "UTC"})
+            await send_nights(client, "large", size=20)
+            await client.wait_for(5, "segment", "large")
+            await until(lambda: "(Packet too large)" in log.read_text(), "the refusal")
+            await send_nights(client, "behind", size=20)
+            await client.wait_for(5, "segment", "behind")
+        fleet.stop()
+        fleet.configure("allow_anonymous true")
+        fleet.start()
+        async with connected_client(fleet.address) as client, bridge(fleet.address, cluster, log):
+            await client.wait_for(2, "summary", "large")
+            await client.send("large", "counts", b"{")
+            await client.wait_for(1, "rejected", "large")
+        _, device = await http_get(f"{living(cluster)[0].http_url}/api/v1/devices/large")
+        assert json.loads(device)["settings"]["timezone"] == "UTC"
+    finally:
+        fleet.stop()
 
 
 async def test_a_bridge_to_the_clusters_own_listener_is_refused(cluster, tmp_path):

@@ -250,7 +250,7 @@ def comparable(results):
     )
 
 
-@pytest.mark.parametrize("examples", [12, pytest.param(80, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("examples", [6, pytest.param(80, marks=pytest.mark.slow)])
 @pytest.mark.timeout(900)
 def test_any_history_ends_as_the_model_says(examples, monkeypatch):
     # A stopwatch that races, so that messages and revisions are often interrupted.

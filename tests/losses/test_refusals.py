@@ -7,7 +7,13 @@ import pytest
 from bedrest.cli.main import main
 from bedrest.messages.topics import DEFAULT_PREFIX as PREFIX
 from tests.support.brokers import until
-from tests.support.nights import LABELS, expect_nights, packets, send_nights
+from tests.support.nights import (
+    LABELS,
+    expect_nights,
+    expect_nights_in_any_order,
+    packets,
+    send_nights,
+)
 from tests.support.service import (
     connected_client,
     http_get,
@@ -65,6 +71,7 @@ async def test_a_size_limit_that_drops_every_segment_keeps_the_service_unready(s
         await send_nights(client, "d1", size=20)
         assert "refuses segments (Packet too large)" in (await causes(service))["publisher"]
         await client.wait_for(1, "state")
+        await wait_for_metric(service.http_url, SET_ASIDE, len(LABELS) + 2)
         broker.rule("readwrite #")
         broker.reload()
         await nothing_set_aside(service)
@@ -106,8 +113,8 @@ async def test_a_broker_that_hangs_up_on_discovery_gets_the_results(serve, aedes
     async with connected_client(aedes) as client:
         for device in "d1", "d2":
             await send_nights(client, device)
-            await expect_nights(client, device)
-    assert await metric(service.http_url, SET_ASIDE) == 4
+            await expect_nights_in_any_order(client, device)
+    await wait_for_metric(service.http_url, SET_ASIDE, 4)
     assert len(await service.logs("has no MQTT 5")) == 1
 
 

@@ -9,7 +9,7 @@ import pytest
 from bedrest.cli.main import main
 from bedrest.transport.mqtt.connection import MqttConnection
 from tests.support.brokers import until
-from tests.support.nights import expect_nights, packets, send_nights
+from tests.support.nights import expect_nights, expect_nights_in_any_order, packets, send_nights
 from tests.support.service import connected_client, http_get, metric, wait_for_metric
 
 ACCEPTED, LOST = "bedrest_messages_accepted_total", "bedrest_sessions_lost_total"
@@ -27,6 +27,7 @@ async def caught_up(client, name="marker"):
 
 async def retain_an_old_zone(service, client):
     await client.send("d1", "config", {"timezone": "Asia/Tokyo"}, retain=True)
+    await wait_for_metric(service.http_url, ACCEPTED, 1, kind="config")
     await client.send("d1", "config", {"timezone": "Europe/Berlin"})
     await wait_for_metric(service.http_url, ACCEPTED, 2, kind="config")
 
@@ -90,7 +91,7 @@ async def test_inputs_queued_on_aedes_with_the_retain_flag_are_used(serve, aedes
         await client.send("d2", "counts", *packets(last=600), retain=True)
         service = await serve("--broker", aedes).ready()
         await send_nights(client, "d2", first=600)
-        await expect_nights(client, "d2")
+        await expect_nights_in_any_order(client, "d2")
     assert await zone_of(service, "d1") == "Europe/Berlin"
 
 

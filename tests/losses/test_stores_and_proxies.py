@@ -2,14 +2,16 @@
 
 import json
 import os
+from contextlib import closing
 from urllib.parse import urljoin, urlsplit
 
 import pytest
 
 from bedrest.errors import StoreError
+from bedrest.store.postgres import open_store
 from bedrest.store.postgres.url import for_asyncpg
 from bedrest.transport.address import LOOPBACK
-from tests.support.brokers import free_port, server, system_program
+from tests.support.brokers import free_port, lacking, server, system_program
 from tests.support.nights import expect_nights, send_nights
 from tests.support.postgres import query
 from tests.support.service import connected_client, http_get, wait_for_metric
@@ -24,11 +26,34 @@ async def serves(serve, store):
     return service
 
 
-@pytest.mark.parametrize(("given", "used"), [("off", "on"), ("remote_apply", "remote_apply")])
-def test_a_commit_waits_for_the_disk_whatever_the_database_says(postgres_url, given, used):
-    database = urlsplit(postgres_url).path[1:]
-    query(postgres_url, f"ALTER DATABASE {database} SET synchronous_commit = {given}")
-    assert query(postgres_url, "SHOW synchronous_commit") == [(used,)]
+def set_for_database(url, setting):
+    query(url, f"ALTER DATABASE {urlsplit(url).path[1:]} SET {setting}")
+
+
+def test_a_crash_loses_no_commit_though_the_database_would_not_wait(postgres_url, postgres_server):
+    set_for_database(postgres_url, "synchronous_commit = off")
+    with closing(open_store(postgres_url)) as store:
+        for number in range(200):
+            store.set_meta("last", str(number))
+        postgres_server.restart(crash=True)
+        assert store.meta("last") == "199"
+
+
+def test_a_database_that_waits_for_its_replicas_goes_on_doing_so(postgres_url):
+    set_for_database(postgres_url, "synchronous_commit = remote_apply")
+    assert query(postgres_url, "SHOW synchronous_commit") == [("remote_apply",)]
+
+
+async def test_the_sqlite_of_rhel_9_is_enough(serve, tmp_path):
+    library = os.environ.get("BEDREST_TEST_OLD_SQLITE") or lacking("BEDREST_TEST_OLD_SQLITE")
+    service = await serve(env={"LD_PRELOAD": library}).ready()
+    async with connected_client(service.broker) as client:
+        await send_nights(client, "d1", size=1)
+        await expect_nights(client, "d1")
+    assert (await http_get(f"{service.http_url}/api/v1/devices/d1/segments"))[0] == 200
+    service.stop()
+    header = (tmp_path / "data/bedrest.sqlite").read_bytes()[:100]
+    assert int.from_bytes(header[96:]) == 3_034_000, "another SQLite wrote the file"
 
 
 async def test_a_providers_url_is_taken(serve, postgres_url):
@@ -68,6 +93,12 @@ async def test_pgbouncer_in_session_mode_serves_and_restarts(serve, pooled):
     with start("session"):
         (await serves(serve, url)).stop()
         (await serve(env={"BEDREST_STORE": url}).ready()).stop()
+
+
+def test_pgbouncer_in_transaction_mode_is_refused(pooled):
+    start, url = pooled
+    with start("transaction"), pytest.raises(StoreError, match="set the pooler to session mode"):
+        open_store(url)
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,8 @@
 
 from datetime import UTC, datetime, timedelta
 
+from tests.support.brokers import until
+
 START = datetime(2026, 3, 1, 12, tzinfo=UTC)
 MINUTES = 2 * 1440
 END = {"at": (START + timedelta(minutes=MINUTES)).isoformat()}
@@ -39,3 +41,15 @@ async def expect_nights(client, device):
     for summary in summaries:
         assert abs(summary["minutes"]["bedrest"] - 480) <= 2
         assert summary["minutes"]["no_data"] == 0
+
+
+async def expect_nights_in_any_order(client, device):
+    """For a broker that reorders, so that some segments are sent early and then replaced."""
+
+    def labels():
+        segments = client.results("segment", device)
+        replaced = {id_ for segment in segments for id_ in segment["replaces"]}
+        held = [segment for segment in segments if segment["id"] not in replaced]
+        return [segment["label"] for segment in sorted(held, key=lambda each: each["start"])]
+
+    await until(lambda: labels() == LABELS, "the segments of both nights")

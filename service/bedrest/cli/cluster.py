@@ -14,7 +14,7 @@ from bedrest.cli.signals import cancel_on_signal
 from bedrest.errors import BedrestError, UsageError
 from bedrest.node.options import LOGIN_OPTIONS, ServiceOptions, load_options
 
-BRIDGE_OPTIONS = ["broker", "nats", *LOGIN_OPTIONS, "mqtt_version", "prefix"]
+BRIDGE_OPTIONS = ["home_assistant", "broker", "nats", *LOGIN_OPTIONS, "mqtt_version", "prefix"]
 MAX_WORKERS = 16
 
 
@@ -39,7 +39,12 @@ def add_command(subparsers: Any) -> None:
         help="join a fleet's own broker to a cluster",
         description="Carry inputs from --broker into the cluster at --nats, and results back.",
     )
-    add_option_flags(parser, BRIDGE_OPTIONS, broker="mqtt[s]://HOST:PORT of the fleet's broker")
+    add_option_flags(
+        parser,
+        BRIDGE_OPTIONS,
+        broker="mqtt[s]:// or ws[s]:// of the fleet's broker",
+        home_assistant="pass its birth message on to the cluster",
+    )
     parser.set_defaults(run=run_bridge)
 
 

@@ -5,6 +5,7 @@ import hashlib
 import logging
 import secrets
 from contextlib import AsyncExitStack, suppress
+from functools import partial
 from typing import NoReturn
 
 from bedrest.cluster.bridge_results import ResultFeed
@@ -19,6 +20,7 @@ from bedrest.node.options import ServiceOptions
 from bedrest.node.tasks import Tasks
 from bedrest.transport.address import BrokerAddress
 from bedrest.transport.embedded.permissions import subject_of
+from bedrest.transport.home_assistant import BIRTH_TOPIC, watch_home_assistant
 from bedrest.transport.inbox import Inbox
 from bedrest.transport.mqtt.connection import BrokerError
 from bedrest.transport.mqtt.connector import Connector
@@ -56,6 +58,9 @@ async def run_bridge(options: ServiceOptions) -> None:
         tasks.spawn(stack, intake.run())
         tasks.spawn(stack, _carry_inputs(inbox, link, prefix, int(facts["partitions"])))
         tasks.spawn(stack, publisher.run())
+        if options.home_assistant == "on":
+            pass_on = partial(link.publish, subject_of(BIRTH_TOPIC), b"online")
+            tasks.spawn(stack, watch_home_assistant(connect, pass_on))
         await tasks.wait_for(publisher.connected)
         log.info("ready: carrying %s/in/# from %s, and results back, as %s", prefix, fleet, name)
         await tasks.failed()

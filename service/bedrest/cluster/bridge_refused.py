@@ -50,7 +50,7 @@ class RefusedResults:
                 with suppress(ApiError):  # It is gone already, if this call failed halfway before.
                     await link.api(f"STREAM.MSG.DELETE.{stream}", seq=row.id - FIRST_ID)
         refused = {row.id for row, _ in answers.refused}
-        for row in sorted([*answers.accepted, *(row for row, _ in answers.refused)]):
+        for row in answers.rows:
             subject = f"{stream}.{subject_of(row.topic.removeprefix(UNPREFIXED))}"
             if row.retain and row.id > 0:
                 await link.api(f"STREAM.PURGE.{stream}", filter=subject)

@@ -6,6 +6,7 @@ unacknowledged results behind newer ones, and leave an old state retained.
 
 import asyncio
 from collections.abc import Callable, Sequence
+from itertools import takewhile
 from typing import Any
 
 from bedrest.cluster.bridge_refused import RefusedResults, row_of
@@ -28,6 +29,7 @@ class ResultFeed:
     def __init__(self, link: Link, name: str, prefix: str) -> None:
         self._prefix = prefix
         self._pause = Pause("results")
+        self.where_refused = f"they are in the NATS stream {name}-refused"
         self._refused = RefusedResults(link, name)
         self._wake: Callable[[], None] = lambda: None
         # One consumer with both filters would be many times slower.
@@ -74,16 +76,16 @@ class ResultFeed:
         await self._refused.settle(answers)
         if not limit:
             return []
-        done = sorted(row.id for row in (*answers.accepted, *(row for row, _ in answers.refused)))
+        done = {row.id for row in answers.rows}
         pages = await asyncio.gather(*(self._page(each, done, limit) for each in self._consumers))
         return [row for page in pages for row in page]
 
     async def read_refused(self, after: int, limit: int) -> Sequence[OutboxRow]:
         return await self._refused.read(after, limit)
 
-    async def _page(self, consumer: "_Consumer", done: list[int], limit: int) -> list[OutboxRow]:
+    async def _page(self, consumer: "_Consumer", done: set[int], limit: int) -> list[OutboxRow]:
         try:
-            return await consumer.discard_and_read_outbox(done, limit)
+            return await consumer.discard_and_read(done, limit)
         except BrokerError as error:
             consumer.delivered = None
             await self._pause.after(error)
@@ -99,8 +101,8 @@ class _Consumer:
         self._subjects = subjects
         self._replies: dict[int, str] = {}
 
-    async def discard_and_read_outbox(self, done: list[int], limit: int) -> list[OutboxRow]:
-        if own := [row for row in done if row in self._replies]:
+    async def discard_and_read(self, done: set[int], limit: int) -> list[OutboxRow]:
+        if own := list(takewhile(done.__contains__, self._replies)):
             await self._link.publish(self._replies[own[-1]])  # Acknowledges all before it too.
         delivered = await self.rewind() if self.delivered is None else self.delivered
         messages, status = await self._link.batch(

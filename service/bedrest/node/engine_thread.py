@@ -25,6 +25,7 @@ LOCK = "service.lock"
 # The engine is called several times a second. A longer pause is a stopped process or machine.
 FROZEN_S = 5
 LOADING_PAUSE_S = 0.05
+QUICK_TO_COUNT, RECOUNT_EVERY_S = 10_000, 5
 T = TypeVar("T")
 OpenReader = Callable[[], ReadStore]
 
@@ -32,13 +33,15 @@ OpenReader = Callable[[], ReadStore]
 class EngineThread:
     """Made on its thread; the coroutines are for the event loop, and wait out a failing store."""
 
+    where_refused = "'bedrest refused' lists them"
+
     def __init__(self, thread: ThreadPoolExecutor, store: Store, options: EngineOptions) -> None:
         self.instance_id = store.instance_id()
         self.first_position = store.position()
         self.store_errors = 0
         self.set_aside = store.count_refused()
         self._failing: set[str] = set()
-        self._listened_at = -math.inf
+        self._listened_at = self._recount_at = -math.inf
         self._thread = thread
         self._store = store
         self._engine = Engine(store, options)
@@ -87,12 +90,11 @@ class EngineThread:
                 store.set_aside(refused)
             if refused or self.set_aside:
                 # Sent late, an old retained message would stand in place of a newer one.
-                answered = [*accepted, *(row for row, _ in refused)]
-                store.drop_outdated([row for row in answered if row.retain])
+                store.drop_outdated([row for row in answers.rows if row.retain])
             if accepted:
                 store.discard_outbox([row.id for row in accepted])
             if refused or self.set_aside:
-                self.set_aside = store.count_refused()
+                self._count_refused(len(refused))
             return store.outbox(after, limit)
 
         return await self._until_done("outbox", job)
@@ -114,6 +116,14 @@ class EngineThread:
                     self._store.set_meta(name, value)
 
         await on_thread(self._thread, job)
+
+    def _count_refused(self, new: int) -> None:
+        """Counting reads them all, so a large number is only estimated in between."""
+        if self.set_aside < QUICK_TO_COUNT or time.monotonic() > self._recount_at:
+            self.set_aside = self._store.count_refused()
+            self._recount_at = time.monotonic() + RECOUNT_EVERY_S
+        else:
+            self.set_aside += new
 
     async def _until_done(self, name: str, job: Callable[[], T]) -> T:
         backoff = Backoff(name)

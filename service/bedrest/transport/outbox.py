@@ -14,8 +14,15 @@ class Answers:
     accepted: list[OutboxRow] = field(default_factory=list)
     refused: list[RefusedRow] = field(default_factory=list)
 
+    @property
+    def rows(self) -> list[OutboxRow]:
+        return sorted([*self.accepted, *(row for row, _ in self.refused)])
+
 
 class AsyncOutbox(Protocol):
+    where_refused: str
+    """For the log: how to see the refused rows."""
+
     @property
     def set_aside(self) -> int:
         """How many refused rows it keeps."""

@@ -25,10 +25,12 @@ from bedrest.transport.refusals import DISCOVERY, Refusals, kind_of
 from bedrest.transport.retry import keep_running
 
 PAGE_ROWS = 2000
-FIRST_RETRY_S, LONGEST_RETRY_S = 1, 30
+FIRST_RETRY_S, LONGEST_RETRY_S = 1, 10
 # A row is to blame once the broker has hung up so often with nothing else under way.
 HANG_UPS_TO_BLAME = 3
-HANGS_UP = "it hangs up on the message"
+HANGS_UP = "it hangs up on such a message"
+# Finding the blame takes seconds. After one of these, the next is set aside without a try.
+CAN_WAIT = (DISCOVERY, "summary")
 
 log = logging.getLogger(__name__)
 
@@ -41,7 +43,7 @@ class Publisher:
     ) -> None:
         self.connected = asyncio.Event()
         self.published = 0
-        self.refusals = Refusals()
+        self.refusals = Refusals(outbox.where_refused)
         self._connect, self._outbox, self._prefix = connect, outbox, prefix
         self._status = f"{prefix}/{STATUS}"
         self._intake_ready = intake_ready
@@ -50,7 +52,9 @@ class Publisher:
         self._unanswered: dict[int, OutboxRow] = {}
         self._one_by_one = 0
         self._suspect, self._hang_ups = 0, 0
-        self._hangs_up_on_discovery = self._status_refused = False
+        self._blamed_kinds: set[str] = set()
+        self._status_refused = False
+        self._retries: MqttConnection | None = None
         self._retry_after, self._retry_at, self._retry_wait_s = 0, 0.0, FIRST_RETRY_S
         self._news = asyncio.Event()
         self._idle = asyncio.Event()
@@ -96,6 +100,7 @@ class Publisher:
             self.connected.clear()
             loss.cancel()
             await self._sign_off(connection)
+            await self._close_retries()
 
     async def _follow_outbox(self, connection: MqttConnection) -> NoReturn:
         after = 0
@@ -127,32 +132,44 @@ class Publisher:
         return rows
 
     async def _retry(self, main: MqttConnection, after: int, limit: int) -> None:
-        """Goes on for as long as rows get through.
-
-        On a connection of its own, so that a hang-up does not say the service is `offline`.
-        """
+        """Goes on for as long as rows get through."""
         self._retry_at = time.monotonic() + self._retry_wait_s
         self._retry_wait_s = min(2 * self._retry_wait_s, LONGEST_RETRY_S)
         try:
-            async with await self._connect("retry") as connection:
-                connection.limits = main.limits
-                while rows := await self._outbox.read_refused(after, limit):
-                    published, after = self.published, rows[-1].id
-                    await self._send(connection, rows, again=True)
-                    await self._settle_and_read(0, 0)
-                    if self.published == published:
-                        break
-                self._retry_after = after if len(rows) == limit else 0
+            connection = await self._for_retries(main)
+            while rows := await self._outbox.read_refused(after, limit):
+                published, after = self.published, rows[-1].id
+                await self._send(connection, rows, again=True)
+                await self._settle_and_read(0, 0)
+                if self.published == published:
+                    break
+            self._retry_after = after if len(rows) == limit else 0
         except BrokerError:
             self._retry_after = min(self._unanswered, default=0)
             self._unanswered.clear()
+            await self._close_retries()
             await self._settle_and_read(0, 0)
+
+    async def _for_retries(self, main: MqttConnection) -> MqttConnection:
+        """A connection without a will, so that a hang-up does not say the service is `offline`."""
+        if not self._retries:
+            try:
+                self._retries = await self._connect("retry")
+            except BrokerError:  # The broker may allow only the client ids that it knows.
+                return main
+            self._retries.limits = main.limits
+        return self._retries
+
+    async def _close_retries(self) -> None:
+        connection, self._retries = self._retries, None
+        if connection:
+            await connection.close()
 
     async def _send(
         self, connection: MqttConnection, rows: Sequence[OutboxRow], *, again: bool
     ) -> None:
         for row in rows:
-            if self._hangs_up_on_discovery and not again and kind_of(row) == DISCOVERY:
+            if self._blamed_kinds and not again and kind_of(row) in self._blamed_kinds:
                 self._on_refusal(row, again, None)
                 continue
             self._unanswered[row.id] = row
@@ -179,7 +196,7 @@ class Publisher:
         self._suspect = row.id
         told = error.code in reasons.ABOUT_A_MESSAGE
         if told or self._hang_ups >= HANG_UPS_TO_BLAME:
-            self._hangs_up_on_discovery |= kind_of(row) == DISCOVERY
+            self._blamed_kinds |= {kind_of(row)}.intersection(CAN_WAIT)
             self._on_refusal(row, False, error.code if told else None)
 
     def _topic_of(self, row: OutboxRow) -> str:
@@ -192,8 +209,8 @@ class Publisher:
         self._answers.accepted.append(row)
         self.refusals.accepted(row)
         self.published += 1
-        if self._hangs_up_on_discovery and kind_of(row) == DISCOVERY:
-            self._hangs_up_on_discovery = False
+        if self._blamed_kinds:
+            self._blamed_kinds.discard(kind_of(row))
 
     def _on_refusal(self, row: OutboxRow, again: bool, code: int | None) -> None:
         self._unanswered.pop(row.id, None)

@@ -22,8 +22,9 @@ def kind_of(row: OutboxRow) -> str:
 class Refusals:
     """Results are stuck while the latest of all, or the latest segment, was refused."""
 
-    def __init__(self) -> None:
+    def __init__(self, where_kept: str) -> None:
         self.count = 0
+        self._where_kept = where_kept
         # By `ANY` and `segment`: why the latest was refused; empty if it was accepted.
         self._latest: dict[str, str] = {}
         self._told: set[tuple[str, str]] = set()
@@ -50,8 +51,8 @@ class Refusals:
             log.error(
                 "the broker refused %s, %d bytes (%s). It and any more such are set aside, and "
                 "tried again until the broker's access rules or size limit let them through; "
-                "'bedrest refused' lists them",
-                *(row.topic.removeprefix(UNPREFIXED), len(row.payload), cause),
+                "%s",
+                *(row.topic.removeprefix(UNPREFIXED), len(row.payload), cause, self._where_kept),
             )
 
     def all_gone(self) -> None:

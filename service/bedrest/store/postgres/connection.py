@@ -63,7 +63,7 @@ class Connection:
         settings: Mapping[str, str] | None = None,
         timeout_s: float | None = ANSWER_TIMEOUT_S,
     ) -> None:
-        self.name = name_of(url)
+        self.url, self.name = url, name_of(url)
         self.timeout_s = timeout_s
         self._loop = asyncio.new_event_loop()
         settings = {"application_name": "bedrest", **SETTINGS, **(settings or {})}
@@ -90,6 +90,9 @@ class Connection:
     @property
     def lost(self) -> bool:
         return self._loop.is_closed()
+
+    def is_pooled(self) -> bool:
+        return bool(self._driver.get_server_pid() != self.value("SELECT pg_backend_pid()"))
 
     def close(self) -> None:
         """Waits until the server has ended the session, and so has freed its locks."""

@@ -6,6 +6,7 @@ from bedrest.engine.ports import Store
 from bedrest.errors import StoreError
 from bedrest.store.partitions import partition_of
 from bedrest.store.postgres.connection import Connection
+from bedrest.store.postgres.fitness import check_fitness
 from bedrest.store.postgres.schema import Lock, prepare
 from bedrest.store.postgres.store import PostgresStore, new_fence_token
 
@@ -125,6 +126,7 @@ def migrated(connection: Connection, partitions: int | None) -> int:
     """Returns the number of partitions. A failure closes the connection."""
     timeout_s, connection.timeout_s = connection.timeout_s, None
     try:
+        check_fitness(connection)
         connection.script("BEGIN")
         fixed = prepare(connection, partitions)
         connection.script("COMMIT")

@@ -26,6 +26,8 @@ from bedrest.transport.retry import keep_running
 from bedrest.tuples import maker
 
 PROBE_EVERY_S = 10
+# A broker logs each probe that it forbids.
+FORBIDDEN_PAUSE_S = 120
 # Without a probe to mark their end, the retained inputs are over after so long without one.
 RETAINED_PAUSE_S = 60
 # So many hang-ups within so long are a rival for the client id, where the broker does not tell.
@@ -149,7 +151,9 @@ class MqttIntake:
                 if hears:
                     self.health.fault = ""
                     self.ready.set()
-                    await asyncio.sleep(PROBE_EVERY_S)
+                    await asyncio.sleep(
+                        FORBIDDEN_PAUSE_S if self._probe.unchecked else PROBE_EVERY_S
+                    )
                 else:
                     self._fall_deaf()
                     await connection.subscribe(f"{self._inputs}#")
