@@ -2,11 +2,13 @@
 
 import json
 import shutil
+from contextlib import closing
 
 import aiohttp
 import pytest
 
 from bedrest.cli.main import main
+from bedrest.store.sqlite.backup import open_for_reading
 from bedrest.transport.mqtt.connection import MqttConnection
 from tests.support.brokers import until
 from tests.support.nights import expect_nights, expect_nights_in_any_order, packets, send_nights
@@ -39,19 +41,23 @@ def backup_of(data, folder):
 
 
 @pytest.mark.parametrize("version", ["5", "3.1.1"])
-async def test_a_lost_session_is_counted_and_an_old_config_stays_undone(serve, mosquitto, version):
+async def test_a_lost_session_is_counted_and_an_old_config_stays_undone(
+    serve, mosquitto, version, tmp_path
+):
     arguments = "--broker", mosquitto.url, "--mqtt-version", version
-    service = await serve(*arguments, "--broker-session", "ours").ready()
+    service = await serve(*arguments).ready()
     async with connected_client(mosquitto.address) as client:
         await retain_an_old_zone(service, client)
         assert await metric(service.http_url, LOST) == 0
         service.stop()
-        await (await MqttConnection.open(mosquitto.address, client_id="ours-in")).close()
+        with closing(open_for_reading(tmp_path / "data")) as store:
+            client_id = f"bedrest-{store.instance_id()}-in"
+        await (await MqttConnection.open(mosquitto.address, client_id=client_id)).close()
         service = await serve(*arguments).ready()
         await caught_up(client)
+    assert await zone_of(service, "d1") == "Europe/Berlin"
     assert len(await service.logs("has lost or expired the service's session")) == 1
     assert await metric(service.http_url, LOST) == 1
-    assert await zone_of(service, "d1") == "Europe/Berlin"
 
 
 async def test_an_upgrade_keeps_the_queue_and_applies_no_retained_config_again(

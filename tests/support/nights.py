@@ -50,6 +50,7 @@ async def expect_nights_in_any_order(client, device):
         segments = client.results("segment", device)
         replaced = {id_ for segment in segments for id_ in segment["replaces"]}
         held = [segment for segment in segments if segment["id"] not in replaced]
-        return [segment["label"] for segment in sorted(held, key=lambda each: each["start"])]
+        held.sort(key=lambda segment: segment["start"])
+        return held and held[0]["start"] == START.isoformat() and [one["label"] for one in held]
 
     await until(lambda: labels() == LABELS, "the segments of both nights")
