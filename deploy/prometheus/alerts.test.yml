@@ -309,3 +309,33 @@ tests:
           - exp_labels: {severity: warning}
             exp_annotations:
               summary: The probe is forbidden, so lost inputs would go unnoticed. Allow it on the broker.
+
+  - name: a receiver that stays down
+    interval: 1m
+    input_series:
+      - series: bedrest_webhook_failures_total
+        values: 0+2x20
+      - series: bedrest_webhook_lag_events
+        values: 9x20
+    alert_rule_test:
+      - {eval_time: 5m, alertname: BedrestWebhookFailing, exp_alerts: []}
+      - eval_time: 15m
+        alertname: BedrestWebhookFailing
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: A webhook's receiver does not take its results. The service's log says why.
+
+  - name: a webhook that fell behind
+    interval: 1m
+    input_series:
+      - series: bedrest_webhook_missed_events_total
+        values: 0 0 0 7 7
+    alert_rule_test:
+      - {eval_time: 2m, alertname: BedrestWebhookMissedEvents, exp_alerts: []}
+      - eval_time: 4m
+        alertname: BedrestWebhookMissedEvents
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: A webhook fell behind what is kept. Its receiver must fetch the results by HTTP.

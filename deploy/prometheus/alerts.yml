@@ -62,6 +62,19 @@ groups:
         annotations:
           summary: The probe is forbidden, so lost inputs would go unnoticed. Allow it on the broker.
 
+      - alert: BedrestWebhookFailing
+        expr: increase(bedrest_webhook_failures_total[5m]) > 0 and bedrest_webhook_lag_events > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: A webhook's receiver does not take its results. The service's log says why.
+
+      - alert: BedrestWebhookMissedEvents
+        expr: increase(bedrest_webhook_missed_events_total[30m]) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: A webhook fell behind what is kept. Its receiver must fetch the results by HTTP.
+
       # An external broker does not tell its lag, but an inbox that stays full does.
       - alert: BedrestFallingBehind
         expr: bedrest_broker_lag_messages > 10000 or bedrest_inbox_messages >= 2000

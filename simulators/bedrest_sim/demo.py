@@ -4,6 +4,7 @@ import argparse
 import asyncio
 import json
 import signal
+import socket
 import tempfile
 import time
 from collections.abc import Callable
@@ -17,6 +18,7 @@ from bedrest.errors import BedrestError
 from bedrest.messages.inputs import DiaryMessage
 from bedrest.node import RunningService, ServiceOptions, run_service
 from bedrest.offline import classify_messages
+from bedrest.transport.address import LOOPBACK
 from bedrest.transport.mqtt.connection import Message, MqttConnection
 from bedrest_sim import demo_screen as screen
 from bedrest_sim.pacing import Sendable
@@ -44,16 +46,28 @@ def run(args: argparse.Namespace) -> int:
 
 async def _demo(folder: Path, once: bool) -> None:
     cancel_on_signal(signal.SIGHUP)
-    screen.say("Starting a broker and the service, on free ports and with temporary data.", "")
+    screen.say("Starting a broker and the service, with temporary data.", "")
     subscriber = Subscriber()
     async with (
-        run_service(ServiceOptions(mqtt_port=0, http_port=0, data=folder)) as service,
+        run_service(
+            ServiceOptions(mqtt_port=0, http_port=0 if once else _http_port(), data=folder)
+        ) as service,
         await MqttConnection.open(service.broker, on_message=subscriber.receive) as listening,
         await MqttConnection.open(service.broker) as publishing,
     ):
         await listening.subscribe(f"{service.options.prefix}/out/#")
         sender = Sender(publishing, service.options.prefix)
         await (_run_once if once else _run_live)(service, sender, subscriber)
+
+
+def _http_port() -> int:
+    """The usual one if it is free, so that the README's example finds the demo."""
+    usual = ServiceOptions().http_port
+    try:
+        socket.create_server((LOOPBACK, usual)).close()
+    except OSError:
+        return 0
+    return usual
 
 
 class Subscriber:

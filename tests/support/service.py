@@ -1,6 +1,7 @@
 """The service as its users meet it: a process, HTTP routes, and an MQTT client."""
 
 import asyncio
+import io
 import json
 import os
 import re
@@ -72,6 +73,16 @@ async def connected_client(address, prefix=DEFAULT_PREFIX):
 async def http_get(url):
     async with aiohttp.ClientSession() as session, session.get(url) as response:
         return response.status, await response.text()
+
+
+async def http_post(url, payload, **headers):
+    """The status, the problem document if there is one, and the headers."""
+    data = payload if isinstance(payload, bytes) else json.dumps(payload).encode()
+    async with (
+        aiohttp.ClientSession() as session,
+        session.post(url, data=io.BytesIO(data), headers=headers) as answer,
+    ):
+        return answer.status, json.loads(await answer.text() or "null"), answer.headers
 
 
 async def wait_for_readiness(http_url, status=200):

@@ -13,7 +13,7 @@ from typing import Any
 
 from bedrest.cli.settings_flags import add_settings_flags, overrides_from
 from bedrest.cli.signals import cancel_on_signal
-from bedrest.node.options import SIMPLE_OPTIONS, ServiceOptions, flag_name, load_options
+from bedrest.node.options import REPEATABLE, SIMPLE_OPTIONS, ServiceOptions, flag_name, load_options
 
 log = logging.getLogger("bedrest.serve")
 
@@ -38,9 +38,12 @@ def add_option_flags(
 ) -> None:
     for name in names:
         field = SIMPLE_OPTIONS[name]
-        default = "" if field.default is None else f" (default: {field.default})"
+        default = (
+            "" if field.default is None or name in REPEATABLE else f" (default: {field.default})"
+        )
         parser.add_argument(
             flag_name(name),
+            action="append" if name in REPEATABLE else "store",
             metavar=field.title,
             help=f"{meanings.get(name, field.description)}{default}",
         )

@@ -8,11 +8,11 @@ from contextlib import AsyncExitStack, suppress
 from functools import partial
 from typing import NoReturn
 
+from bedrest.cluster.appending import append
 from bedrest.cluster.bridge_results import ResultFeed
 from bedrest.cluster.link import Link, open_link
-from bedrest.cluster.log import LOG, RETAINED_HEADER, log_subject
+from bedrest.cluster.log import LOG
 from bedrest.cluster.pause import Pause
-from bedrest.engine.engine import Delivery
 from bedrest.errors import BedrestError, UsageError
 from bedrest.messages.limits import LARGEST_PAYLOAD
 from bedrest.node.credentials import LOGIN_NEEDS, broker_login, check_needs
@@ -105,32 +105,12 @@ async def _carry_inputs(inbox: Inbox, link: Link, prefix: str, partitions: int) 
     pause = Pause("bridge")
     while True:
         batch = await inbox.take(IDLE_S)
-        unsent = [
-            (log_subject(each.topic.removeprefix(f"{prefix}/in/"), partitions), each)
-            for received in batch
-            if (each := received.delivery)
-        ]
+        unsent = [received.delivery for received in batch if received.delivery]
         while unsent:
             try:
-                await _append(link, unsent)
+                await append(link, prefix, partitions, unsent)
             except BrokerError as error:
                 await pause.after(error)
         for received in batch:
             if received.acknowledge:
                 received.acknowledge()
-
-
-async def _append(link: Link, unsent: list[tuple[str, Delivery]]) -> None:
-    """Removes what the log confirms. All after a failure is sent again, to end in its order."""
-    answers, confirmed = [], 0
-    try:
-        for subject, (_, payload, retained) in unsent:
-            headers = {RETAINED_HEADER: f"{retained:d}"} if retained else None
-            answers.append(await link.ask(subject, payload, headers))
-        for answer in answers:
-            await link.outcome(answer)
-            confirmed += 1
-    finally:
-        del unsent[:confirmed]
-        for answer in answers:
-            answer.cancel()

@@ -37,13 +37,10 @@ def subjects_of(partition: int) -> str:
     return f"{LOG}.{partition}.>"
 
 
-RETAINED_HEADER = "Bedrest-Retained"
-
-
 def log_subject(tail: str, partitions: int) -> str:
     """For the part of a topic after `in/`. What was invalid stays invalid, and is rejected."""
     levels = _UNFIT_FOR_SUBJECTS.sub("?", tail[:LONGEST_TAIL]).split("/")
-    tokens = ".".join(subject_of(level) or "/" for level in levels)
+    tokens = ".".join(subject_of(level) for level in levels)
     return f"{LOG}.{partition_of(levels[0], partitions)}.{tokens}"
 
 

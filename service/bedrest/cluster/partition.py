@@ -2,9 +2,11 @@
 
 import asyncio
 import time
+from collections.abc import Callable, Coroutine
 from contextlib import AsyncExitStack
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 from bedrest.cluster.link import Link
 from bedrest.cluster.listeners import Listeners, PartitionPublisher
@@ -16,8 +18,10 @@ from bedrest.node.metrics import Metrics
 from bedrest.node.tasks import Tasks
 from bedrest.transport.home_assistant import watch_home_assistant
 from bedrest.transport.inbox import Inbox
+from bedrest.transport.mqtt.connector import Connect
 
 LOOK_EVERY_S = 0.1
+Job = Coroutine[Any, Any, object]
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,8 @@ class Shared:
     metrics: Metrics
     tasks: Tasks
     home_assistant: bool
+    sole_jobs: Callable[[EngineThread, Connect], list[Job]]
+    """What only one worker may run: the owner of the first partition."""
 
 
 class Partition:
@@ -52,6 +58,8 @@ class Partition:
         spawn(reader.trim())
         if shared.home_assistant:
             spawn(watch_home_assistant(connect, engine.announce_again))
+        for job in shared.sole_jobs(engine, connect) if number == 0 else ():
+            spawn(job)
         self._committing = spawn(self.committer.run())
 
     async def stop(self, drain_s: float) -> None:

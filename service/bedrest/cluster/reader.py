@@ -11,12 +11,12 @@ from typing import NamedTuple, NoReturn
 
 from nats.aio.msg import Msg
 
+from bedrest.cluster.appending import logged_delivery
 from bedrest.cluster.link import ApiError, Link
-from bedrest.cluster.log import LOG, RETAINED_HEADER, subjects_of
+from bedrest.cluster.log import LOG, subjects_of
 from bedrest.cluster.pause import Pause
-from bedrest.engine.repeats import Retained
 from bedrest.transport.embedded.input_stream import topic_of
-from bedrest.transport.inbox import BATCH_MESSAGES, Inbox, IntakeHealth, Received, delivery_of
+from bedrest.transport.inbox import BATCH_MESSAGES, Inbox, IntakeHealth, Received
 from bedrest.transport.mqtt.connection import BrokerError
 
 # All partitions are read at once, over one connection. A larger message comes whole.
@@ -119,8 +119,7 @@ class PartitionReader:
                 raise BrokerError("NATS: a message went missing on its way")
             previous = headers["Nats-Sequence"]
             topic = self._inputs + topic_of(headers["Nats-Subject"].split(".", 2)[2])
-            retained = Retained(int(headers.get(RETAINED_HEADER, 0)))
-            received.append(Received(delivery_of(topic, message.data, retained)))
+            received.append(Received(logged_delivery(topic, message.data, headers)))
             size += len(topic) + len(message.data)
         self.lag = int(headers.get("Nats-Num-Pending", 0))
         if received:

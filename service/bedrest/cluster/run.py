@@ -7,20 +7,26 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import AsyncExitStack, asynccontextmanager, closing
 from functools import partial
 
+from bedrest.cluster.appending import append
 from bedrest.cluster.link import open_link
 from bedrest.cluster.listeners import Listeners
 from bedrest.cluster.log import Log
 from bedrest.cluster.member import Member
-from bedrest.cluster.partition import Shared
+from bedrest.cluster.partition import Job, Shared
 from bedrest.cluster.requests import Asker
+from bedrest.engine.engine import Delivery
 from bedrest.errors import BedrestError
 from bedrest.node.credentials import check_access
-from bedrest.node.engine_thread import engine_options, on_thread
+from bedrest.node.engine_thread import EngineThread, engine_options, on_thread
 from bedrest.node.http import SEE_THE_LOG, start_http
 from bedrest.node.metrics import Figures, Metrics
 from bedrest.node.options import ServiceOptions
 from bedrest.node.tasks import Tasks
+from bedrest.node.webhooks import Webhooks
 from bedrest.store.postgres import Postgres, open_store
+from bedrest.transport.mqtt.connection import BrokerError
+from bedrest.transport.mqtt.connector import Connect
+from bedrest.transport.relay import Relay, Submit
 
 SIGN_OFF_S = 5
 
@@ -51,6 +57,8 @@ class RunningWorker:
         )
         self._metrics = Metrics()
         self._tasks = Tasks()
+        self._append: Submit | None = None
+        self._relay: Relay | None = None
         self._checks_of_parts: Callable[[], dict[str, bool]] = lambda: {"start": False}
 
     def checks(self) -> dict[str, bool]:
@@ -68,10 +76,12 @@ class RunningWorker:
         assert options.store
         open_reader = partial(open_store, options.store.get_secret_value(), read_only=True)
         thread = stack.enter_context(ThreadPoolExecutor(1, "bedrest-engine"))
-        partitions, store_id = await on_thread(thread, self._describe_store)
+        webhooks = Webhooks(options, open_reader)
+        metrics.registry.register(webhooks)
+        partitions, store_id = await on_thread(thread, partial(self._prepare_store, webhooks))
         asker = stack.enter_context(closing(Asker(self._open_session)))
         self.http_url = await start_http(
-            stack, options, self._faults, metrics, open_reader, asker.request
+            stack, options, self._faults, metrics, open_reader, asker.request, self._submit
         )
         listeners = ",".join(map(str, self._listeners.addresses))
         log.info("HTTP on %s, MQTT on %s", self.http_url, listeners)
@@ -80,8 +90,17 @@ class RunningWorker:
         tasks.spawn(stack, link.watch())
         await self._listeners.greet()
         inputs = Log(link, options.prefix, partitions, store_id)
+        self._append = partial(append, link, options.prefix, partitions)
+
+        def sole_jobs(engine: EngineThread, connect: Connect) -> list[Job]:
+            sources = options.all_sources.values()
+            relay = self._relay = Relay(connect, sources, options.prefix, self._submit)
+            return [webhooks.run(engine), *([relay.run()] if sources else [])]
+
         announces = options.home_assistant == "on"
-        shared = Shared(options.prefix, link, inputs, self._listeners, metrics, tasks, announces)
+        shared = Shared(
+            options.prefix, link, inputs, self._listeners, metrics, tasks, announces, sole_jobs
+        )
         member = Member(self._open_session, thread, engine_options(options), shared)
         self._watch(member, inputs, partitions)
         tasks.spawn(stack, inputs.run())
@@ -89,14 +108,23 @@ class RunningWorker:
         tasks.spawn(stack, member.run())
         await tasks.wait_for(member.joined)
 
-    def _describe_store(self) -> tuple[int, str]:
+    async def _submit(self, deliveries: list[Delivery]) -> None:
+        if not self._append:
+            raise BrokerError("NATS: no connection")
+        await self._append(deliveries.copy())
+
+    def _prepare_store(self, webhooks: Webhooks) -> tuple[int, str]:
         with closing(self._open_session()) as session:
+            webhooks.place_new_ones(session.store(None))
             return session.partitions, session.store(None).instance_id()
 
     def _watch(self, member: Member, inputs: Log, partitions: int) -> None:
+        reads_sources = bool(self.options.all_sources)
+
         def checks() -> dict[str, bool]:
-            owned = member.owned.values()
-            return {
+            owned, relay = member.owned.values(), self._relay
+            relays = relay and reads_sources and 0 in member.owned
+            return ({"sources": not relay.fault} if relay and relays else {}) | {
                 "intake": inputs.ready.is_set(),
                 "store": member.joined.is_set() and all(each.engine.store_works for each in owned),
                 # Not all of them: a partition that was just taken over is still connecting.

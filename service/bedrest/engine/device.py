@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from bedrest.engine.batch import Batch
+from bedrest.engine.device_clock import watch_clock
 from bedrest.engine.horizon import Horizon, horizon_of, leap_after
 from bedrest.engine.logs.base import InputLog, Received, TimeIsUp
 from bedrest.engine.logs.counts import CountLog
@@ -12,7 +13,7 @@ from bedrest.engine.logs.ends import add_end, first_end_from
 from bedrest.engine.logs.kinds import EXCLUSIVE_WITH, log_type
 from bedrest.engine.logs.pieces import Piece
 from bedrest.engine.options import EngineOptions
-from bedrest.engine.output.live_state import FRESH_S, Channel, LiveState, split_settings
+from bedrest.engine.output.live_state import Channel, LiveState, split_settings
 from bedrest.engine.output.results import Publication
 from bedrest.engine.output.vacated_days import vacated_days
 from bedrest.engine.ports import FleetStore
@@ -187,12 +188,14 @@ class Device:
         return horizon_of(self.latest, record.leap, self.options.horizon_days, record.floor)
 
     def _waits(self) -> Waits:
-        return Waits(self.options.idle_s, self.live.silence_alert_s, self.options.silence_s)
+        return self.live.waits(self.options)
 
     def _note_new_data(self, batch: Batch) -> None:
-        self.changed |= self.silence.on_data(batch.clock, self._waits())
+        self.changed |= self.silence.on_data(batch.clock, self._waits(), self.options.idle_s)
         latest = self.latest
-        is_live = latest >= batch.now - FRESH_S
+        if self.options.live and math.isfinite(latest):
+            self.changed |= watch_clock(self.record.watch, latest, batch.now)
+        is_live = self.live.is_fresh(latest, batch.now)
         if is_live and not self.live.expects_data:
             is_live = first_end_from(self.store, self.name, latest) is None
         self.changed |= self.live.end_silence(expect_more=is_live)
@@ -293,11 +296,11 @@ class Device:
             self.record.settings, self.record.changes = schedule.base, schedule.changes
             for log in self.logs:
                 log.reschedule(schedule)
-        before = self.live.settings
+        before, waits = self.live.settings, self._waits()
         if live and not spares_later_data(message, self.latest):
             self.live.configure(live, self._channel(batch))
-        if self.logs and self.live.settings.alert_silence_min != before.alert_silence_min:
-            self.silence.on_alert_changed(batch.clock)
+        if self.logs and self._waits() != waits:
+            self.silence.on_waits_changed(batch.clock)
             self.on_timer(batch)
         # Settings made for the next wearer must not expire with the data of the last.
         if differs or self.live.settings.overrides != before.overrides:

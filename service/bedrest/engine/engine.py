@@ -32,7 +32,7 @@ from bedrest.messages.limits import check_size
 from bedrest.messages.one_minute import one_minute
 from bedrest.messages.topics import DEVICE_ID_RULE, as_device_id, input_topic, is_device_id
 
-__all__ = ["ERASE", "BatchReport", "Delivery", "Engine", "EngineOptions"]
+__all__ = ["ERASE", "BatchReport", "Delivery", "Engine", "EngineOptions", "Refusal"]
 
 # For each kind of work that can wait, in each batch, so that new messages never wait long.
 SLICE_S = 0.1
@@ -43,10 +43,19 @@ T = TypeVar("T")
 log = logging.getLogger(__name__)
 
 
+class Refusal(NamedTuple):
+    """Why a payload could not be made an input, and the topic that it came on."""
+
+    topic: str
+    reason: str
+    detail: str
+
+
 class Delivery(NamedTuple):
     topic: str
     payload: bytes
     retained: Retained = Retained.NO
+    refusal: Refusal | None = None
 
 
 class Engine:
@@ -173,7 +182,7 @@ class Engine:
         careful, latest_start = self._suspect_all, batch.now + self._options.max_ahead_s - 60
         waiting, suspects = self._deferral.waiting, self._suspects
         next_minutes = 0
-        for topic, payload, retained in deliveries:
+        for topic, payload, retained, refusal in deliveries:
             name, _, kind = topic.removeprefix(self._inputs_prefix).partition("/")
             # Nearly every message is a device's next minute of counts, and takes a short way.
             if (
@@ -195,10 +204,14 @@ class Engine:
                     self._store, name, kind, payload, retained
                 ):
                     continue
+                if refusal:
+                    raise RejectedError(refusal.reason, refusal.detail)
                 check_size(kind, payload)
                 self._take_or_defer(Job(name, kind, payload), spent)
             except RejectedError as error:
-                self._reject(as_device_id(name), topic, payload, error)
+                self._reject(
+                    as_device_id(name), refusal.topic if refusal else topic, payload, error
+                )
         if next_minutes:
             batch.report.accepted["counts"] += next_minutes
 
@@ -327,7 +340,7 @@ class Engine:
         except RejectedError as error:
             self._reject_job(job, error)
             return True
-        if message and not job.pieces:
+        if message and not isinstance(message, Data):
             for refusal in self._handle(device, message):
                 self._reject_job(job, refusal)
             return True

@@ -54,6 +54,16 @@ class LogRecord:
 
 
 @dataclass(slots=True)
+class ClockRecord:
+    """How far the data's times are ahead of their arrival, and over which data that has held."""
+
+    offset_s: float
+    since: float
+    looked_at: float
+    steady: bool = False
+
+
+@dataclass(slots=True)
 class LiveRecord:
     settings: Overrides = field(default_factory=dict)
     # The live estimate when its label last changed.
@@ -67,6 +77,7 @@ class LiveRecord:
     alert: str | None = None
     alerted_of: str | None = None
     alerted_until: float = THE_BEGINNING
+    clock: ClockRecord | None = None
 
 
 @dataclass(slots=True)

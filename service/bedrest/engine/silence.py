@@ -13,7 +13,7 @@ Storing the time of every message would cost as much as the message. So the time
 while a device is sending, and the states differ in who will notice that it has stopped:
 
     SENDING             the fleet, when the device has been idle for long enough to leave memory
-    SENDING_WITH_TIMER  a stored timer, since its alert would come before that
+    SENDING_WITH_TIMER  a stored timer, since a deadline would come before that
     PAUSED              a stored timer, set for the next deadline
     SILENT              nobody: every deadline has passed
 """
@@ -34,9 +34,9 @@ class State(Enum):
 
 class Event(Enum):
     DATA = auto()
-    DATA_UNDER_SHORT_ALERT = auto()
+    DATA_UNDER_SHORT_WAIT = auto()
     LEFT_MEMORY = auto()
-    ALERT_CHANGED = auto()
+    WAITS_CHANGED = auto()
     # The timer ran out, and so many deadlines have passed.
     NO_DEADLINE = auto()
     SOME_DEADLINES = auto()
@@ -46,8 +46,8 @@ class Event(Enum):
 SENDING, SENDING_WITH_TIMER, PAUSED, SILENT = State
 _IN_ANY_STATE = {
     Event.DATA: SENDING,
-    Event.DATA_UNDER_SHORT_ALERT: SENDING_WITH_TIMER,
-    Event.ALERT_CHANGED: PAUSED,
+    Event.DATA_UNDER_SHORT_WAIT: SENDING_WITH_TIMER,
+    Event.WAITS_CHANGED: PAUSED,
     Event.SOME_DEADLINES: PAUSED,
     Event.ALL_DEADLINES: SILENT,
 }
@@ -102,18 +102,18 @@ class Silence:
         self.last_data_at = clock
         return self.state is SENDING or self.state is SENDING_WITH_TIMER
 
-    def on_data(self, clock: float, waits: Waits) -> bool:
+    def on_data(self, clock: float, waits: Waits, idle_s: float) -> bool:
         self.last_data_at = clock
-        short = waits.alert is not None and waits.alert < waits.quiet
-        event = Event.DATA_UNDER_SHORT_ALERT if short else Event.DATA
+        short = _first(waits) < idle_s
+        event = Event.DATA_UNDER_SHORT_WAIT if short else Event.DATA
         return self._move(event, clock, _first(waits))
 
     def on_leaving_memory(self, clock: float, waits: Waits) -> bool:
         return self._move(Event.LEFT_MEMORY, clock, _first(waits))
 
-    def on_alert_changed(self, clock: float) -> None:
+    def on_waits_changed(self, clock: float) -> None:
         """Follow it by `on_timer`."""
-        self._move(Event.ALERT_CHANGED, clock, 0)
+        self._move(Event.WAITS_CHANGED, clock, 0)
 
     def on_timer(self, clock: float, waits: Waits, sending_since: float) -> Passed:
         """The record always changes. A device that stays SENDING is marked `sending_since`."""

@@ -32,6 +32,8 @@ class TimedMessage(InputMessage):
 
 class OpenModel(BaseModel):
     model_config = InputMessage.model_config
+    # A sender may have had a field of its own with a name like one of these, before they came.
+    later_fields: ClassVar[tuple[str, ...]] = ()
 
     @model_validator(mode="after")
     def _no_misspelt_field(self) -> Self:
@@ -42,7 +44,7 @@ class OpenModel(BaseModel):
                 raise too_large(f"payload: has more than {MAX_EXTRA_FIELDS} unknown fields")
             for name in extra:
                 meant = _nearest_field(type(self), name[:40])
-                if meant and meant not in self.model_fields_set:
+                if meant and meant not in (*self.model_fields_set, *self.later_fields):
                     raise ValueError(f"{quoted(name)}: is not a field; did you mean {meant}?")
         return self
 

@@ -128,6 +128,9 @@ class Device(BaseModel):
     alert: str | None
     first_datum: str | None
     last_datum: str | None
+    clock_offset_min: int | None = Field(
+        default=None, description="how far ahead its clock is, if it is steadily off"
+    )
     last_night: LastNight | None
     doubts: list[Doubt]
     open_segments: list[OpenSegment] | None

@@ -16,6 +16,7 @@ from bedrest.messages.explain import quoted, rejection
 from bedrest.messages.limits import MAX_EPOCHS, check_length, check_span
 from bedrest.messages.posture import PostureMessage
 from bedrest.messages.raw import RawMessage
+from bedrest.messages.raw_forms import decode_raw
 from bedrest.messages.settings import Overrides, settings_from
 from bedrest.messages.times import Time
 
@@ -31,6 +32,7 @@ Count = Annotated[float, Field(ge=0, le=LARGEST_COUNT)]
 CountSeries = Annotated[
     list[Count | None], Field(min_length=1, fail_fast=True), BeforeValidator(_as_list)
 ]
+EPOCHS_S = (1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, *range(60, 901, 60))
 AXES = ("axis1", "axis2", "axis3", "vm")
 
 
@@ -48,10 +50,12 @@ class CountsMessage(DataMessage):
 
     @field_validator("epoch_s", mode="before")
     @classmethod
-    def _divides_a_minute(cls, value: object) -> int:
-        if isinstance(value, bool) or value not in (1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60):
-            raise ValueError("must be a whole number of seconds that divides 60")
-        return int(value)
+    def _fits_minutes(cls, value: object) -> int:
+        if isinstance(value, bool) or value not in EPOCHS_S:
+            raise ValueError(
+                "must be a whole number of seconds that divides 60, or a multiple of 60 up to 900"
+            )
+        return EPOCHS_S[EPOCHS_S.index(value)]
 
     @model_validator(mode="after")
     def _equal_lengths(self) -> Self:
@@ -153,6 +157,6 @@ def parse_input(kind: str, payload: bytes) -> InputMessage:
         known = ", ".join(INPUTS)
         raise RejectedError("unknown_topic", f"topic: ends in {quoted(kind)}, not one of {known}")
     try:
-        return model.decode(payload)
+        return decode_raw(payload) if model is RawMessage else model.decode(payload)
     except ValidationError as error:
         raise rejection(error) from None

@@ -1,53 +1,32 @@
-"""Raw accelerometer packets, as JSON or in the binary form."""
+"""Raw accelerometer samples at a steady rate."""
 
 import json
 import math
 import struct
-from typing import Annotated, Any, ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import ConfigDict, Field, model_validator
+from pydantic import ConfigDict
 
 from bedrest.errors import RejectedError
-from bedrest.messages.base import DataMessage, TimedMessage
+from bedrest.messages.base import TimedMessage
 from bedrest.messages.limits import MAX_SAMPLES, check_length
-from bedrest.messages.times import EARLIEST, LATEST, Time
+from bedrest.messages.times import EARLIEST, LATEST
 
 MAGIC = b"BRW1"
 # The magic, the start in Unix microseconds, samples a second, and g per unit.
 HEADER = struct.Struct("<4sqff")
 SAMPLE_BYTES = 6
-LOWEST_HZ, HIGHEST_HZ = 10, 256
+LOWEST_HZ, HIGHEST_HZ = 5, 256
 # Beyond the range of any wearable's sensor.
 LARGEST_G = 64
 # Tried when floats are to be sent, since the binary form is some 500 times cheaper to read.
 COMMON_UNITS_PER_G = (1000, 256, 341, 4096)
 
-Axis = Annotated[list[float], Field(min_length=1, fail_fast=True)]
-
-
-class RawJson(DataMessage):
-    """Consecutive samples in g. A sample of (0, 0, 0) is a missing one."""
-
-    kind: ClassVar[str] = "raw"
-
-    start: Time
-    hz: Annotated[float, Field(ge=LOWEST_HZ, le=HIGHEST_HZ)]
-    x: Axis
-    y: Axis
-    z: Axis
-
-    @model_validator(mode="after")
-    def _equal_lengths(self) -> Self:
-        for name, axis in (("y", self.y), ("z", self.z)):
-            if len(axis) != len(self.x):
-                raise ValueError(f"{name}: has length {len(axis)}, but x has length {len(self.x)}")
-        return self
-
 
 class RawMessage(TimedMessage):
-    """A packet in either form. `units` has a row for each axis, and is `per_g` at 1 g."""
+    """A packet. `units` has a row for each axis, and is `per_g` at 1 g."""
 
     model_config = ConfigDict(arbitrary_types_allowed=True)
     kind: ClassVar[str] = "raw"
@@ -66,30 +45,8 @@ class RawMessage(TimedMessage):
             detail = f"hz: must be from {LOWEST_HZ} to {HIGHEST_HZ} (got {hz:g})"
             raise RejectedError("invalid_field", detail)
         check_length("x", units.shape[1], MAX_SAMPLES)
-        _check_unit(units, per_g, hz)
+        check_unit(units, per_g, hz)
         return cls(start=float(start), hz=float(hz), units=units, per_g=float(per_g))
-
-    @classmethod
-    def decode(cls, payload: bytes) -> Self:
-        if not payload.startswith(MAGIC[:3]):
-            given = RawJson.decode(payload)
-            return cls.of(given.start, given.hz, np.array([given.x, given.y, given.z]))
-        body = len(payload) - HEADER.size
-        if body < SAMPLE_BYTES or body % SAMPLE_BYTES:
-            raise RejectedError(
-                "malformed_packet",
-                f"payload: is truncated: {len(payload)} bytes are not a header of {HEADER.size} "
-                f"and whole samples of {SAMPLE_BYTES}",
-            )
-        magic, start_us, hz, g_per_unit = HEADER.unpack_from(payload)
-        if magic != MAGIC:
-            raise RejectedError("malformed_packet", f"payload: begins {magic!r}, not {MAGIC!r}")
-        if not 1e-9 <= g_per_unit <= 1e3:
-            detail = f"g per unit: must be a positive number near 0.001 (got {g_per_unit:g})"
-            raise RejectedError("invalid_field", detail)
-        units = np.frombuffer(payload, "<i2", offset=HEADER.size).reshape(-1, 3).T
-        # float32 cannot hold 85.7 or 0.001; the nearest short decimals are what was meant.
-        return cls.of(start_us / 1e6, float(f"{hz:.7g}"), units, _whole_if_close(1 / g_per_unit))
 
     def encode(self) -> bytes:
         """The binary form where it loses nothing, else JSON."""
@@ -114,11 +71,7 @@ class RawMessage(TimedMessage):
         return np.asarray(self.units / self.per_g, np.float64)
 
 
-def _whole_if_close(value: float) -> float:
-    return float(round(value)) if math.isclose(value, round(value), rel_tol=1e-6) else value
-
-
-def _check_unit(units: NDArray[Any], per_g: float, hz: float) -> None:
+def check_unit(units: NDArray[Any], per_g: float, hz: float) -> None:
     """Whatever the wearer does, gravity keeps the typical magnitude near 1 g."""
     length = units.shape[1]
     some = units[:, :: max(length // 16, 1)].T.tolist()
@@ -129,9 +82,9 @@ def _check_unit(units: NDArray[Any], per_g: float, hz: float) -> None:
         raise RejectedError("invalid_field", "x, y, z: must be finite numbers")
     # A sensor stuck at its limit of 8 g gives 8, 11.3 or 13.9: that is clipping, not a unit.
     if 8.5 <= typical <= 11 or 14 < typical <= 40:
-        likely = "they look like m/s²; divide by 9.81"
+        likely = 'they look like m/s²; divide by 9.81, or give "unit": "m/s2"'
     elif 500 <= typical <= 4000:
-        likely = "they look like milli-g; divide by 1000"
+        likely = 'they look like milli-g; divide by 1000, or give "unit": "mg"'
     elif typical > 40:
         likely = "they look like the sensor's own units"
     elif typical < 0.1 and length >= hz and _points_one_way(units):

@@ -76,6 +76,7 @@ class Settings(BaseModel):
     cole_kripke_threshold: float = 1.0
 
     live_state: bool = True
+    report_every_min: AlertMinutes | None = None
     alert_bedrest_min: AlertMinutes | None = None
     alert_non_wear_min: AlertMinutes | None = None
     alert_silence_min: AlertMinutes | None = None

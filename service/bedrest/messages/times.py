@@ -9,20 +9,24 @@ from zoneinfo import available_timezones
 from pydantic import AfterValidator, PlainValidator, WithJsonSchema
 
 DAY_S = 86400
-# As seconds this is the year 5138, as milliseconds 1973: larger numbers are milliseconds.
+# As seconds this is the year 5138, as milliseconds 1973: larger numbers are milliseconds. Likewise
+# for microseconds and nanoseconds.
 MILLISECONDS_FROM = 1e11
+_FINER_UNITS = (10**3, 10**6, 10**9)
 EARLIEST = datetime(1900, 1, 1, tzinfo=UTC).timestamp()
 LATEST = datetime(3000, 1, 1, tzinfo=UTC).timestamp()
 _DATE_AND_TIME = re.compile(r"\d{4}-\d\d-\d\d[Tt ]\d\d:\d\d")
 
 
 def parse_time(value: object) -> float:
-    """Unix seconds from RFC 3339 text with an offset, or from Unix seconds or milliseconds."""
+    """Unix seconds from RFC 3339 text with an offset, or from Unix time in s, ms, µs or ns."""
     if isinstance(value, str):
         seconds = _parse_text(value)
     elif isinstance(value, int | float) and not isinstance(value, bool):
-        in_milliseconds = MILLISECONDS_FROM <= value < LATEST * 1000
-        seconds = value / 1000 if in_milliseconds else value
+        seconds = value
+        for per_second in _FINER_UNITS if value >= MILLISECONDS_FROM else ():
+            if MILLISECONDS_FROM / 1000 * per_second <= value < LATEST * per_second:
+                seconds = value / per_second
     else:
         raise ValueError("must be an RFC 3339 time, or Unix seconds or milliseconds")
     if not EARLIEST <= seconds < LATEST:

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterable
 from pathlib import Path
+from urllib.parse import urlsplit
 
 from pydantic import SecretStr
 
@@ -11,6 +12,7 @@ from bedrest.node.options import ServiceOptions, flag_name, variable_name
 from bedrest.transport.address import BrokerAddress, is_loopback
 from bedrest.transport.embedded.users import SECRET, SECRET_RULE
 from bedrest.transport.mqtt.login import Login, client_context
+from bedrest.webhooks.signing import key_from
 
 # The option on the left would be ignored, or unsafe, without the one on the right.
 LOGIN_NEEDS = (
@@ -91,6 +93,13 @@ def http_token(options: ServiceOptions) -> str | None:
         origin = options.http_token_file or variable_name("http_token")
         raise UsageError(f"{origin}: the token should be {SECRET_RULE}")
     return token
+
+
+def webhook_key(options: ServiceOptions) -> bytes:
+    for url in map(urlsplit, options.webhook):
+        if url.scheme == "http" and not is_loopback(url.hostname or ""):
+            log.warning("results go to %s unencrypted: use https://", url.hostname)
+    return key_from(_secret("webhook_secret", options.webhook_secret, options.webhook_secret_file))
 
 
 def _secret(name: str, variable: SecretStr | None, file: Path | None) -> str | None:

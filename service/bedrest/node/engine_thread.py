@@ -37,6 +37,7 @@ class EngineThread:
 
     def __init__(self, thread: ThreadPoolExecutor, store: Store, options: EngineOptions) -> None:
         self.instance_id = store.instance_id()
+        self.seq_floor = store.seq_floor
         self.first_position = store.position()
         self.store_errors = 0
         self.set_aside = store.count_refused()
@@ -107,7 +108,10 @@ class EngineThread:
         await on_thread(self._thread, self._engine.announce_again)
 
     async def meta(self, name: str) -> str | None:
-        return await on_thread(self._thread, partial(self._store.meta, name))
+        return await self._until_done("meta", partial(self._store.meta, name))
+
+    async def with_store(self, job: Callable[[Store], None]) -> None:
+        await on_thread(self._thread, partial(job, self._store))
 
     async def set_meta(self, values: dict[str, str]) -> None:
         def job() -> None:

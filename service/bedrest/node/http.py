@@ -9,6 +9,8 @@ from bedrest.node.metrics import Metrics
 from bedrest.node.options import ServiceOptions
 from bedrest.node.reader_thread import Request, StoreBackend
 from bedrest.transport.address import authority, is_loopback, reachable_at
+from bedrest.transport.relay import Submit
+from bedrest.web.intake import HttpIntake
 from bedrest.web.server import make_app, serve_http
 
 # `/readyz` needs no token, so it does not repeat what a database has said.
@@ -22,13 +24,15 @@ async def start_http(
     metrics: Metrics,
     open_reader: Callable[[], ReadStore],
     request: Request,
+    submit: Submit,
 ) -> str:
     """Returns its URL."""
     host = options.http_host
     backend = StoreBackend(open_reader, request)
     stack.callback(backend.close)
+    intake = HttpIntake(submit, options.prefix, options.all_sources)
     app = make_app(
-        *(faults, metrics.registry, backend, options.prefix, http_token(options)),
+        *(faults, metrics.registry, backend, intake, options.prefix, http_token(options)),
         loopback=is_loopback(host),
     )
     port = await stack.enter_async_context(serve_http(app, host, options.http_port))

@@ -6,15 +6,24 @@ from collections.abc import Callable, Mapping
 from datetime import time
 from ipaddress import ip_address
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeVar, get_args
 from urllib.parse import urlsplit
 
-from pydantic import BaseModel, ConfigDict, Field, SecretStr, ValidationError, field_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    SecretStr,
+    ValidationError,
+    field_validator,
+)
 
 from bedrest.errors import BedrestError, RejectedError, UsageError
 from bedrest.messages.explain import rejection
 from bedrest.messages.settings import Overrides, settings_from
 from bedrest.messages.topics import DEFAULT_PREFIX
+from bedrest.sources.source import Source, sources_from
 from bedrest.transport.address import LOOPBACK, MQTT_PORT, BrokerAddress
 from bedrest.transport.embedded.config import WINDOW
 
@@ -23,6 +32,23 @@ _PREFIX = re.compile(r"[\w.:-]+(/[\w.:-]+)*", re.ASCII)
 _PASSWORD_IN_URL = re.compile(r"://[^/@]*:.*@|nats://[^/]*@|tls://[^/]*@|[?&]password=")
 _ORIGIN = re.compile(r"https?://([\w.-]+|\[[0-9a-f:]+\])(:\d{1,5})?", re.ASCII)
 NATS_PORT = 4222
+EventType = Literal["segment", "summary", "state", "alert", "last_night", "rejected", "erased"]
+T = TypeVar("T")
+
+
+def _several(given: object) -> object:
+    """From a list, or from text with commas. A comma within a URL divides nothing."""
+    texts = [given] if isinstance(given, str) else given
+    if not isinstance(texts, list | tuple) or not all(isinstance(text, str) for text in texts):
+        return given
+    return [
+        part.strip()
+        for text in texts
+        for part in re.split(r",(?=\s*https?://)" if "://" in text else ",", text)
+    ]
+
+
+Several = Annotated[tuple[T, ...], BeforeValidator(_several)]
 
 
 class ServiceOptions(BaseModel):
@@ -139,7 +165,39 @@ class ServiceOptions(BaseModel):
     home_assistant: Literal["on", "off"] = Field(
         default="off", title="on|off", description="announce devices by MQTT discovery"
     )
+    source: Several[str] = Field(
+        default=(), title="NAME", description="take this source's own payloads; may be repeated"
+    )
+    sources: dict[str, dict[str, Any]] = {}
+    webhook: Several[str] = Field(
+        default=(), title="URL", description="deliver results there; may be repeated"
+    )
+    webhook_types: Several[EventType] = Field(
+        default=get_args(EventType), title="TYPE,...", description="only results of these types"
+    )
+    webhook_secret: SecretStr | None = None
+    webhook_secret_file: Path | None = Field(
+        default=None, title="FILE", description="the signing secret; or set BEDREST_WEBHOOK_SECRET"
+    )
     settings: Overrides = Field(default={}, description="for devices first seen from now on")
+
+    @property
+    def all_sources(self) -> dict[str, Source]:
+        return sources_from(self.source, self.sources)
+
+    @field_validator("webhook")
+    @classmethod
+    def _check_webhooks(cls, urls: tuple[str, ...]) -> tuple[str, ...]:
+        # Not echoed, since it may hold a secret.
+        wrong = UsageError("a webhook's address looks like https://HOST/PATH")
+        try:
+            for url in map(urlsplit, urls):
+                (url.hostname or "").encode("idna")
+                if url.scheme not in ("http", "https") or not url.hostname or url.port == 0:
+                    raise wrong
+        except ValueError:
+            raise wrong from None
+        return urls
 
     @field_validator("broker")
     @classmethod
@@ -216,11 +274,12 @@ class ServiceOptions(BaseModel):
 
 
 # Variables only: a flag shows in the list of processes, and a file of options gets shared.
-SECRETS = ("broker_password", "http_token")
+SECRETS = ("broker_password", "http_token", "webhook_secret")
+REPEATABLE = ("source", "webhook", "webhook_types")
 SIMPLE_OPTIONS = {
     name: field
     for name, field in ServiceOptions.model_fields.items()
-    if name not in ("settings", *SECRETS)
+    if name not in ("settings", "sources", *SECRETS)
 }
 LOGIN_OPTIONS = [
     name for name in SIMPLE_OPTIONS if name.startswith("broker_") and name != "broker_session"
@@ -257,6 +316,10 @@ def load_options(
     for layer in layers:
         merged |= layer | {"settings": merged.get("settings", {}) | layer.get("settings", {})}
     options = ServiceOptions(**merged)
+    for source in options.all_sources.values():
+        topic = source.mapping.topic
+        if topic and topic.split("/")[0] in ("#", "+", options.prefix.split("/")[0]):
+            raise UsageError(f"sources.{source.name}: topic: must not begin as the prefix does")
     if options.broker is None and options.mqtt_version == "5":
         raise UsageError("MQTT 5 needs --broker: the embedded broker speaks 3.1.1 only")
     if options.retention_days and options.retention_days < options.horizon_days:

@@ -1,4 +1,4 @@
-"""Serves the HTTP routes' reads from a connection and a thread of their own."""
+"""Serves reads from a connection and a thread of their own."""
 
 import asyncio
 from collections.abc import Awaitable, Callable
@@ -12,9 +12,9 @@ T = TypeVar("T")
 Request = Callable[[str, str, bytes], Awaitable[list[RejectedError]]]
 
 
-class StoreBackend:
-    def __init__(self, open_store: Callable[[], ReadStore], request: Request) -> None:
-        self._open_store, self._request = open_store, request
+class StoreReader:
+    def __init__(self, open_store: Callable[[], ReadStore]) -> None:
+        self._open_store = open_store
         self._store: ReadStore | None = None
         self._thread = ThreadPoolExecutor(1, "bedrest-reader")
 
@@ -27,10 +27,16 @@ class StoreBackend:
 
         return await asyncio.wrap_future(self._thread.submit(with_store))
 
-    async def request(self, device: str, kind: str, payload: bytes) -> list[RejectedError]:
-        return await self._request(device, kind, payload)
-
     def close(self) -> None:
         # A store is closed on the thread that used it.
         self._thread.submit(lambda: self._store.close() if self._store else None)
         self._thread.shutdown()
+
+
+class StoreBackend(StoreReader):
+    def __init__(self, open_store: Callable[[], ReadStore], request: Request) -> None:
+        super().__init__(open_store)
+        self._request = request
+
+    async def request(self, device: str, kind: str, payload: bytes) -> list[RejectedError]:
+        return await self._request(device, kind, payload)

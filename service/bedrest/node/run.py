@@ -4,13 +4,14 @@ import asyncio
 import logging
 import secrets
 from collections.abc import AsyncIterator, Callable
-from contextlib import AsyncExitStack, asynccontextmanager
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from functools import partial
 from itertools import product
 from typing import Any
 from urllib.parse import urlsplit
 
-from bedrest.errors import BedrestError, RejectedError
+from bedrest.engine.engine import Delivery
+from bedrest.errors import BedrestError, RejectedError, StoreError
 from bedrest.node.committer import Committer
 from bedrest.node.credentials import broker_login, check_access
 from bedrest.node.engine_thread import EngineThread, OpenReader, open_engine_thread
@@ -19,6 +20,7 @@ from bedrest.node.metrics import Metrics
 from bedrest.node.options import ServiceOptions
 from bedrest.node.session_name import session_name
 from bedrest.node.tasks import Tasks
+from bedrest.node.webhooks import Webhooks
 from bedrest.transport.address import LOOPBACK, BrokerAddress, authority, is_loopback
 from bedrest.transport.embedded.broker import EmbeddedBroker
 from bedrest.transport.embedded.config import BrokerSetup
@@ -28,6 +30,9 @@ from bedrest.transport.inbox import Inbox, Intake
 from bedrest.transport.mqtt.connector import Connect, Connector
 from bedrest.transport.mqtt.intake import MqttIntake
 from bedrest.transport.publisher import Publisher
+from bedrest.transport.relay import Relay
+
+SOURCES_WAIT_S = 10
 
 log = logging.getLogger(__name__)
 
@@ -85,13 +90,25 @@ class RunningService:
     async def _start(self, stack: AsyncExitStack) -> None:
         """The stack unwinds in reverse: drain, publisher, intake, broker, HTTP."""
         options, metrics = self.options, self._metrics
+        webhooks = Webhooks(options, self._open_reader)
+        metrics.registry.register(webhooks)
+        await self._engine.with_store(webhooks.place_new_ones)
         self.http_url = await start_http(
-            stack, options, lambda: self._faults(), metrics, self._open_reader, self._request
+            stack,
+            options,
+            lambda: self._faults(),
+            metrics,
+            self._open_reader,
+            self._request,
+            self._submit,
         )
         opening = self._open_external() if options.broker else self._open_embedded(stack)
         intake, connect, connect_lasting = await opening
         publisher = self._publisher = Publisher(connect, self._engine, options.prefix, intake.ready)
         committer = Committer(intake, self._inbox, self._engine, publisher, metrics)
+
+        sources = options.all_sources.values()
+        relay = Relay(connect_lasting, sources, options.prefix, self._inbox.commit)
 
         def faults() -> dict[str, str]:
             hears = intake.ready.is_set() and not self._inbox.closed
@@ -100,18 +117,33 @@ class RunningService:
                 "intake": "" if hears else intake.health.fault or "it is not reading",
                 "store": "" if stores else SEE_THE_LOG,
                 "publisher": publisher.fault,
-            }
+            } | ({"sources": relay.fault} if sources else {})
 
         self._faults = faults
         metrics.watch(self.checks, lambda: committer.figures)
 
         spawn = partial(self._tasks.spawn, stack)
         spawn(intake.run())
-        spawn(publisher.run())
+        spawn(self._publish(publisher, relay if sources else None))
+        spawn(webhooks.run(self._engine))
+        if sources:
+            spawn(relay.run())
         if options.home_assistant == "on":
             spawn(watch_home_assistant(connect_lasting, self._engine.announce_again))
         stack.push_async_callback(self._drain, spawn(committer.run()), publisher)
         await self._tasks.wait_for(publisher.connected)
+
+    async def _publish(self, publisher: Publisher, relay: Relay | None) -> None:
+        if relay:
+            # `online` should mean that the sources' session exists, but results cannot wait on it.
+            with suppress(TimeoutError):
+                await asyncio.wait_for(relay.ready.wait(), SOURCES_WAIT_S)
+        await publisher.run()
+
+    async def _submit(self, deliveries: list[Delivery]) -> None:
+        if not (self._publisher and self._engine.store_works):
+            raise StoreError("nothing can be committed now")
+        await self._inbox.commit(deliveries)
 
     async def _request(self, device: str, kind: str, payload: bytes) -> list[RejectedError]:
         refused = await self._engine.request(device, kind, payload)
@@ -174,5 +206,6 @@ def _embedded_broker(options: ServiceOptions, http_url: str) -> EmbeddedBroker:
         window=options.mqtt_window,
         websocket_port=options.websocket_port,
         origins=tuple(origins),
+        source_topics=tuple(filter(None, (s.mapping.topic for s in options.all_sources.values()))),
     )
     return EmbeddedBroker(options.data / "broker", options.mqtt_port, options.nats_server, setup)

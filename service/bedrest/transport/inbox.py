@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, NoReturn, Protocol
 
 from bedrest.engine.engine import Delivery
-from bedrest.engine.repeats import Retained
+from bedrest.errors import StoreError
 from bedrest.messages.limits import LARGEST_PAYLOAD
 
 BATCH_MESSAGES = 2000
@@ -24,10 +24,8 @@ KEPT_PAYLOAD = LARGEST_PAYLOAD + 1
 GATHER_S = 0.02
 
 
-def delivery_of(
-    topic: str, payload: bytes | bytearray, retained: Retained = Retained.NO
-) -> Delivery:
-    return Delivery(topic, bytes(payload[:KEPT_PAYLOAD]), retained)
+def delivery_of(topic: str, payload: bytes | bytearray) -> Delivery:
+    return Delivery(topic, bytes(payload[:KEPT_PAYLOAD]))
 
 
 class Received(NamedTuple):
@@ -106,6 +104,15 @@ class Inbox:
     def put(self, received: Received) -> None:
         """After `close` a message is left unacknowledged, for the next start."""
         self._append([received], received.size, self._room)
+
+    async def commit(self, deliveries: list[Delivery]) -> None:
+        """Returns once they cannot be lost. The caller sees to it that few wait here at a time."""
+        if self.closed:
+            raise StoreError("the service is stopping")
+        committed = asyncio.Event()
+        received = [*map(Received, deliveries), Received(None, None, committed.set)]
+        self.put_together(received, sum(each.size for each in received))
+        await committed.wait()
 
     def put_together(self, received: list[Received], size: int) -> None:
         """They stay in one batch, so the last may hold the position and acknowledge for all."""

@@ -60,7 +60,7 @@ class DeviceView:
     def described(self, *, in_full: bool) -> Device:
         watch, settings = self.record.watch, self.settings
         first = min((stream.first for stream in self.record.streams.values()), default=None)
-        state = None
+        state, clock = None, watch.clock
         if watch.label:
             since, as_of = (format_time(time, settings.zone) for time in (watch.since, watch.as_of))
             state = LiveState(
@@ -76,6 +76,7 @@ class DeviceView:
             alert=watch.alert,
             first_datum=self._time(first if self.latest else None),
             last_datum=self._time(self.latest),
+            clock_offset_min=round(clock.offset_s / 60) if clock and clock.steady else None,
             last_night=self._last_night(),
             doubts=self._latest_doubts(),
             open_segments=list(open_segments(self.store, self.name, self.record, self._schedule))

@@ -13,15 +13,16 @@ from aiohttp.typedefs import Handler, Middleware
 # The dashboard's own files hold no data, and a browser cannot send a token for them.
 OPEN_PATHS = frozenset({"/healthz", "/readyz", "/"})
 OPEN_FOLDER = "/static/"
+RETRY_AFTER_S = 5
 LOOPBACK_HOST = re.compile(r"(localhost|127(\.\d{1,3}){3}|\[::1\])(:\d+)?", re.ASCII)
 
 log = logging.getLogger(__name__)
 
 
 class ProblemError(Exception):
-    def __init__(self, status: int, detail: str) -> None:
+    def __init__(self, status: int, detail: str, **more: str) -> None:
         super().__init__(detail)
-        self.status, self.detail = status, detail
+        self.status, self.detail, self.more = status, detail, more
 
 
 def problem(
@@ -50,7 +51,8 @@ async def _errors_as_problems(request: web.Request, handler: Handler) -> web.Str
     try:
         return await handler(request)
     except ProblemError as error:
-        return problem(error.status, error.detail)
+        wait = {"Retry-After": str(RETRY_AFTER_S)} if error.status in (429, 503) else None
+        return problem(error.status, error.detail, wait, **error.more)
     except web.HTTPError as error:
         allowed = {"Allow": error.headers["Allow"]} if "Allow" in error.headers else None
         return problem(error.status, f"{request.method} {request.path}: {error.reason}", allowed)

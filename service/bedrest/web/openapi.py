@@ -7,6 +7,7 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from bedrest.messages.http import Problem
+from bedrest.messages.inputs import INPUTS
 from bedrest.messages.settings import Settings
 from bedrest.messages.times import Time
 from bedrest.messages.topics import DEVICE_ID_PATTERN
@@ -14,7 +15,12 @@ from bedrest.web.routes import API, JSON, Route
 
 Document = dict[str, Any]
 REFERENCE = "#/components/schemas/{model}"
-IN_PATH = {"id": {"pattern": DEVICE_ID_PATTERN}, "date": {"format": "date"}}
+IN_PATH: dict[str, Document] = {
+    "id": {"pattern": DEVICE_ID_PATTERN},
+    "date": {"format": "date"},
+    "kind": {"enum": list(INPUTS)},
+    "source": {},
+}
 
 
 def document(routes: Sequence[Route]) -> Document:
@@ -52,7 +58,7 @@ def _operation(route: Route, schemas: dict[Any, Document]) -> Document:
         "summary": route.summary,
         "parameters": _parameters(route),
         "responses": {
-            "200" if content else "204": success,
+            "200" if content else "202" if route.takes_input else "204": success,
             "default": {"description": "What went wrong", "content": problem},
         },
     }
@@ -60,6 +66,12 @@ def _operation(route: Route, schemas: dict[Any, Document]) -> Document:
         operation["requestBody"] = {
             "required": True,
             "content": {JSON: {"schema": schemas[Settings]}},
+        }
+    if route.takes_input:
+        operation["requestBody"] = {
+            "required": True,
+            "description": "What the MQTT topic takes; see asyncapi.json",
+            "content": {JSON: {"schema": {}}, "application/octet-stream": {}},
         }
     return operation
 

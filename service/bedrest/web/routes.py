@@ -29,6 +29,7 @@ class Route:
     answer: Any = None
     other_media: str | None = None
     takes_config: bool = False
+    takes_input: bool = False
 
     async def handle(self, request: web.Request) -> web.StreamResponse:
         if not is_device_id(request.match_info.get("id", "any")):

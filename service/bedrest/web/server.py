@@ -16,6 +16,7 @@ from bedrest.web import dashboard, openapi
 from bedrest.web.backend import Backend
 from bedrest.web.guards import guards, problem
 from bedrest.web.handlers import Api
+from bedrest.web.intake import HttpIntake
 from bedrest.web.routes import API, Route
 
 SHUTDOWN_TIMEOUT_S = 1
@@ -34,6 +35,7 @@ def make_app(
     faults: Callable[[], dict[str, str]],
     registry: CollectorRegistry,
     backend: Backend,
+    intake: HttpIntake,
     prefix: str,
     token: str | None = None,
     *,
@@ -59,7 +61,8 @@ def make_app(
         [web.get("/healthz", health), web.get("/readyz", readiness), web.get("/metrics", metrics)]
     )
     api = Api(backend)
-    _add_api(app, api.routes(), prefix)
+    _add_api(app, [*api.routes(), *intake.routes()], prefix)
+    app.on_cleanup.append(intake.close)
     app.on_shutdown.append(api.events.close)
     dashboard.add_routes(app)
     app.on_response_prepare.append(_protect)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from bedrest.messages.inputs import CountsMessage
 from bedrest.messages.posture import PostureEvent, PostureMessage
 from bedrest.messages.raw import RawMessage
+from bedrest.messages.resampled import Resampled
 from bedrest.pipeline.counts.run import CountRun
 from bedrest.pipeline.raw.reduce.packet import Packet
 
@@ -14,7 +15,7 @@ from bedrest.pipeline.raw.reduce.packet import Packet
 RAW_PIECE_S = 1800
 POSTURE_PIECE = 250
 
-Data = CountsMessage | RawMessage | PostureMessage
+Data = CountsMessage | RawMessage | Resampled | PostureMessage
 NumberedEvents = list[tuple[int, PostureEvent]]
 """Each with its place in the message."""
 
@@ -35,6 +36,9 @@ def pieces_of(message: Data, *, whole: bool = False) -> list[Piece]:
         events = sorted(enumerate(message.events), key=lambda numbered: numbered[1].end)
         size = len(events) if whole else POSTURE_PIECE
         return [_of_events(events[first : first + size]) for first in range(0, len(events), size)]
+    if isinstance(message, Resampled):
+        pieces = (piece for packet in message.packets for piece in pieces_of(packet, whole=whole))
+        return [piece._replace(field=message.field) for piece in pieces]
     parts: list[CountRun] | list[Packet]
     if isinstance(message, CountsMessage):
         run = CountRun.from_message(message)

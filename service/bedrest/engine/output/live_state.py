@@ -2,8 +2,11 @@
 
 from typing import NamedTuple
 
+from bedrest.engine.device_clock import LOOK_EVERY_S
+from bedrest.engine.options import EngineOptions
 from bedrest.engine.output.results import Publication
 from bedrest.engine.record import LiveRecord
+from bedrest.engine.silence import Waits
 from bedrest.messages.results import Alert, AlertKind, State
 from bedrest.messages.settings import Overrides, Settings, settings_from
 from bedrest.messages.times import format_time
@@ -12,9 +15,14 @@ from bedrest.pipeline.base import Estimate
 from bedrest.pipeline.catalog import state_settings
 
 # These settings shape no segment or summary. They take effect at once, and revise nothing.
-LIVE_SETTINGS = ("live_state", "alert_bedrest_min", "alert_non_wear_min", "alert_silence_min")
+LIVE_SETTINGS = (
+    *("live_state", "report_every_min"),
+    *("alert_bedrest_min", "alert_non_wear_min", "alert_silence_min"),
+)
 # Data that lags the clock by more is a backlog or a replay, and raises no alert.
 FRESH_S = 3600
+# An upload may be so much later than its interval.
+LATE_SHARE = 0.2
 SILENCE: AlertKind = "silence"
 
 
@@ -61,10 +69,14 @@ class LiveState:
                 Estimate(record.label, record.since, record.as_of, record.confidence), channel
             )
 
-    @property
-    def silence_alert_s(self) -> float | None:
-        minutes = self.settings.alert_silence_min
-        return minutes and minutes * 60
+    def waits(self, options: EngineOptions) -> Waits:
+        alert_min, every_min = self.settings.alert_silence_min, self.settings.report_every_min
+        least_s = (every_min or 0) * 60 * (1 + LATE_SHARE)
+        alert_s = alert_min and max(alert_min * 60, least_s)
+        return Waits(least_s or options.idle_s, alert_s, max(options.silence_s, least_s))
+
+    def is_fresh(self, as_of: float, now: float) -> bool:
+        return as_of >= now - FRESH_S - 60 * (self.settings.report_every_min or 0)
 
     @property
     def expects_data(self) -> bool:
@@ -85,6 +97,7 @@ class LiveState:
             label == record.label
             and not record.settings
             and record.fresh == (as_of >= now - FRESH_S)
+            and as_of % LOOK_EVERY_S != 0
         )
 
     def has_news(self, estimate: Estimate, now: float) -> bool:
@@ -124,7 +137,9 @@ class LiveState:
         else:
             minutes = self.settings.alert_non_wear_min if estimate.label == NON_WEAR else None
         lasted_s = estimate.as_of - estimate.since
-        return minutes is not None and lasted_s >= minutes * 60 and estimate.as_of >= now - FRESH_S
+        return (
+            minutes is not None and lasted_s >= minutes * 60 and self.is_fresh(estimate.as_of, now)
+        )
 
     def _is_new_episode(self, estimate: Estimate) -> bool:
         # Non-wear is dated back to its first still minute, which may lie in alerted bedrest.

@@ -33,7 +33,7 @@ class MinuteSummer:
     def sum_up(self, counts: CountRun, fewest_s: int) -> list[Minutes]:
         done = self.close_before(counts.start, fewest_s)
         if counts.epoch_s == 60:
-            done.append(_minutes(counts.start, counts.axes))
+            done.append(_minutes(counts.start, counts.axes, counts.approximate))
             return done
         first, epoch_s = counts.start // 60 * 60, counts.epoch_s
         totals = []

@@ -18,7 +18,7 @@ Axes = tuple[Series | None, ...]
 """axis1, axis2, axis3 and vm; None for one that was not sent."""
 HEADER_BYTES = 2
 PIECE_S, PIECE_EPOCHS = 6 * 3600, 3600
-_FLOAT32 = 0x80
+_AXES, _APPROXIMATE, _FLOAT32 = 0x0F, 0x40, 0x80
 _WHOLE_IN_FLOAT32 = 2**24
 _ONE_SHORT = struct.Struct("<BBf")
 
@@ -56,11 +56,13 @@ class CountRun:
     end: int
     epoch_s: int
     axes: Axes
-    # Only ever of counts worked out from raw samples, which are not stored in this form.
+    # Spread over minutes from longer epochs, or worked out from an interpolated rate.
     approximate: bool = False
 
     @classmethod
     def from_message(cls, message: CountsMessage) -> Self:
+        if message.epoch_s > 60:
+            return cls._spread(message)
         # The grid keeps each epoch in its clock minute, and gives a repeated epoch one identity.
         epoch_s = message.epoch_s
         start = int(message.start // epoch_s) * epoch_s
@@ -70,23 +72,34 @@ class CountRun:
         )
         return cls(start, start + epoch_s * len(message.axis1), epoch_s, axes)  # type: ignore[arg-type]
 
+    @classmethod
+    def _spread(cls, message: CountsMessage) -> Self:
+        """Each minute of a long epoch gets an equal share."""
+        minutes, start = message.epoch_s // 60, round(message.start / 60) * 60
+        axes = tuple(
+            series
+            and [math.nan if c is None else c / minutes for c in series for _ in range(minutes)]
+            for series in (message.axis1, message.axis2, message.axis3, message.vm)
+        )
+        return cls(start, start + message.epoch_s * len(message.axis1), 60, axes, True)  # type: ignore[arg-type]
+
     def encode(self) -> bytes:
         sent = [series for series in self.axes if series is not None]
         values = [count for epoch in zip(*sent, strict=True) for count in epoch]
         bits = sum(1 << bit for bit, series in enumerate(self.axes) if series is not None)
-        return encode_values(self.epoch_s, bits, values)
+        return encode_values(self.epoch_s, bits | _APPROXIMATE * self.approximate, values)
 
     @classmethod
     def decode(cls, start: float, end: float, payload: bytes) -> Self:
         epoch_s, bits = payload[:HEADER_BYTES]
-        width = (bits & ~_FLOAT32).bit_count()
+        width = (bits & _AXES).bit_count()
         length = int(end - start) // epoch_s * width
         values = struct.unpack_from(
             f"<{length}{'f' if bits & _FLOAT32 else 'd'}", payload, HEADER_BYTES
         )
         series = (values[column::width] for column in range(width))
         axes = tuple(next(series) if bits >> bit & 1 else None for bit in range(4))
-        return cls(int(start), int(end), epoch_s, axes)
+        return cls(int(start), int(end), epoch_s, axes, bool(bits & _APPROXIMATE))
 
     def split(self, at: float) -> tuple[Self | None, Self | None]:
         """The epochs that start before `at`, and the others."""

@@ -12,6 +12,7 @@ from bedrest.pipeline.segments import Finalized
 from bedrest.pipeline.summaries import day_fields, minutes_by_label
 
 APPROXIMATE = "The counts are approximate: the sampling rate had to be interpolated to 30 Hz."
+LONG_EPOCHS = "The counts are approximate: epochs of over a minute were spread over their minutes."
 # Less rest than this is no night, so the night may have been at any hour that has a gap.
 SHORTEST_NIGHT_S = 3 * 3600
 
@@ -46,7 +47,7 @@ def finalized_day(
         valid=valid,
         valid_night=tally.night_worn_s >= settings.valid_night_hours * 3600,
         invalid_reasons=[] if valid else ["too_little_wear"],
-        approximate=APPROXIMATE in tally.warnings,
+        approximate=APPROXIMATE in tally.warnings or LONG_EPOCHS in tally.warnings,
         doubts=doubts,
         warnings=[*sentences(doubts), *tally.warnings],
     )

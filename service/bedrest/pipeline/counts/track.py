@@ -16,7 +16,7 @@ from bedrest.pipeline.catalog import COUNT_METHODS, days_differ, segments_differ
 from bedrest.pipeline.counts.days import BedrestDays, DayTally
 from bedrest.pipeline.counts.minutes import Minutes, filled
 from bedrest.pipeline.counts.run import Series
-from bedrest.pipeline.counts.summary import APPROXIMATE, finalized_day
+from bedrest.pipeline.counts.summary import APPROXIMATE, LONG_EPOCHS, finalized_day
 from bedrest.pipeline.days import Day
 from bedrest.pipeline.segments import Finalized, Segmenter, finalized_segment
 from bedrest.pipeline.summaries import SETTINGS_CHANGED
@@ -192,7 +192,7 @@ class CountTrack(Stateful[TrackState]):
             if vm is not None and math.isnan(sum(vm[first:last])):
                 tally.warn(ONE_AXIS)
             if state.approximate_from is not None:
-                tally.warn(APPROXIMATE)
+                tally.warn(APPROXIMATE if self.from_raw else LONG_EPOCHS)
             self._take(
                 self.method.feed(MinuteCounts(signal[first:last], movement[first:last])), out
             )

@@ -35,6 +35,7 @@ class BrokerSetup:
     sync_always: bool = False
     window: int = WINDOW
     websocket_port: int | None = None
+    source_topics: tuple[str, ...] = ()
     origins: tuple[str, ...] = ()
     """Of the web pages that may connect. Without any, all may."""
 
@@ -59,7 +60,7 @@ def server_config(
         "max_connections": MAX_CONNECTIONS,
         "jetstream": {"store_dir": str(folder), "limits": JETSTREAM_LIMITS} | sync,
         "authorization": {
-            "users": broker_users(setup.prefix, own_password, users),
+            "users": broker_users(setup.prefix, own_password, users, setup.source_topics),
             "timeout": HANDSHAKE_S,
         },
         "mqtt": mqtt | anonymous | flow,

@@ -17,11 +17,13 @@ Entry = dict[str, Any]
 
 
 def subject_of(topic: str) -> str:
-    """For a topic without empty levels. nats-server writes `/` as `.`, and `.` as `//`."""
-    return ".".join(level.replace(".", "//") for level in topic.split("/"))
+    """nats-server writes a topic's `/` as `.`, its `.` as `//`, and an empty level as `/`."""
+    return ".".join(level.replace(".", "//") or "/" for level in topic.split("/"))
 
 
-def broker_users(prefix: str, own_password: str, users: Iterable[User] | None) -> list[Entry]:
+def broker_users(
+    prefix: str, own_password: str, users: Iterable[User] | None, source_topics: Iterable[str] = ()
+) -> list[Entry]:
     """Without `users`, clients are anonymous."""
     root = subject_of(prefix)
     own: list[Entry] = [
@@ -30,7 +32,9 @@ def broker_users(prefix: str, own_password: str, users: Iterable[User] | None) -
     ]
     if users is None:
         return [*own, _anonymous(root)]
-    return [*own, *(_named(root, user) for user in users)]
+    wildcards = str.maketrans("+#", "*>")
+    foreign = [subject_of(topic).translate(wildcards) for topic in source_topics]
+    return [*own, *(_named(root, user, foreign) for user in users)]
 
 
 def _anonymous(root: str) -> Entry:
@@ -45,11 +49,14 @@ def _anonymous(root: str) -> Entry:
     }
 
 
-def _named(root: str, user: User) -> Entry:
+def _named(root: str, user: User, foreign: list[str]) -> Entry:
     device = subject_of(user.name)
     publish, results = {
-        "device": ({"allow": [f"{root}.in.{device}.*"]}, f"{root}.out.{device}"),
-        "gateway": ({"allow": [f"{root}.in.*.*"]}, None),
+        "device": (
+            {"allow": [f"{root}.in.{device}.*", f"{root}.from.*.{device}"]},
+            f"{root}.out.{device}",
+        ),
+        "gateway": ({"allow": [f"{root}.in.*.*", f"{root}.from.*.*", *foreign]}, None),
         # Home Assistant tells of its own start and end there.
         "reader": ({"allow": [f"{DISCOVERY_PREFIX}.status"]}, f"{root}.out"),
     }[user.role]

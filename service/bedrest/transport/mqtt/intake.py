@@ -208,7 +208,7 @@ class MqttIntake:
             # An older version kept its session, and so its subscription, at a change of prefix.
             elif name.startswith(inputs):
                 retained = self._kind_of_retained() if retain else live
-                received.append(_received((_delivery((name, payload, retained)), None, None)))
+                received.append(_received((_delivery((name, payload, retained, None)), None, None)))
                 size += len(name) + len(payload)
         last = received.pop().delivery if received else None
         self._batches_in_hand += 1

@@ -56,7 +56,7 @@ function notesOn(days) {
     days.filter((day) => day.warnings.includes(text)).map((day) => dateText(day.date));
   const notes = texts.map((text) => `${datesOf(text).join(", ")}: ${text}`);
   if (days.some((day) => day.approximate))
-    notes.push("The counts come from an interpolated rate, so they are approximate.");
+    notes.push("The counts come from long epochs or an interpolated rate, so they are approximate.");
   return (
     notes.length > 0 &&
     el(

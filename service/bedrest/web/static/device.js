@@ -4,7 +4,7 @@ import { download, get, getAll } from "./api.js";
 import { el, emptyNote, region, stepButton } from "./dom.js";
 import { alertBadge, doubtBadge, stateBadge } from "./labels.js";
 import { recordingView } from "./recording.js";
-import { addDays, dateHolding, daysBetween, durationText, elapsedText } from "./time.js";
+import { addDays, dateHolding, daysBetween, clockText, durationText, stateAge } from "./time.js";
 import { agoText, moment, momentText, nightText, spanText } from "./time.js";
 
 const DAYS_SHOWN = 7;
@@ -133,7 +133,10 @@ function nothingYet(known) {
       );
 }
 
-function factList({ settings: { timezone }, state, alert, doubts, last_datum, last_night: night }) {
+function factList(device) {
+  const { settings, state, alert, doubts, last_datum, last_night: night } = device;
+  const [timezone, offset] = [settings.timezone, device.clock_offset_min];
+  const age = state && stateAge(state, last_datum, timezone);
   const fact = (name, value, detail) =>
     el(
       "div",
@@ -145,9 +148,9 @@ function factList({ settings: { timezone }, state, alert, doubts, last_datum, la
     "dl",
     { class: "facts" },
     fact(
-      "Now (provisional)",
+      age?.asOf ? `As of ${age.asOf}` : "Now (provisional)",
       el("div", { class: "badges" }, stateBadge(state), alertBadge(alert), doubts.map(doubtBadge)),
-      state && `since ${momentText(state.since, timezone)}, for ${elapsedText(state.since)}`,
+      state && `since ${momentText(state.since, timezone)}, for ${age.lasted}`,
     ),
     fact(
       "Last night",
@@ -157,7 +160,9 @@ function factList({ settings: { timezone }, state, alert, doubts, last_datum, la
     fact(
       "Latest data",
       last_datum && agoText(last_datum),
-      last_datum && momentText(last_datum, timezone),
+      offset
+        ? `${clockText(offset)}. Unless its data takes that long, set the clock.`
+        : last_datum && momentText(last_datum, timezone),
     ),
   );
 }

@@ -3,11 +3,11 @@
 import { get } from "./api.js";
 import { el, emptyNote, region, stepButton } from "./dom.js";
 import { STATES, alertBadge, alertMark, doubtBadge, lookOf, stateBadge, swatch } from "./labels.js";
-import { agoText, durationText, elapsedText, momentText, nightText } from "./time.js";
+import { agoText, clockText, durationText, momentText, nightText, stateAge } from "./time.js";
 
 const PAGE = 50;
 const TYPING_MS = 200;
-const HEADINGS = ["Device", "Now", "Since", "Last night", "Latest data"];
+const HEADINGS = ["Device", "State", "Since", "Last night", "Latest data"];
 const number = (count) => count.toLocaleString("en");
 
 /** `place` holds `q`, `show`, and an `after` for each page turned. `go` moves to another. */
@@ -127,7 +127,9 @@ function welcome() {
   );
 }
 
-function deviceRow({ device, methods, settings, state, alert, doubts, last_datum, last_night: night }) {
+function deviceRow({ device, methods, settings, state, alert, doubts, last_datum, ...more }) {
+  const { last_night: night, clock_offset_min: offset } = more;
+  const age = state && stateAge(state, last_datum, settings.timezone);
   const zone = settings.timezone;
   const cell = (heading, main, detail) =>
     el(
@@ -141,13 +143,18 @@ function deviceRow({ device, methods, settings, state, alert, doubts, last_datum
     "tr",
     {},
     el("th", { scope: "row" }, link, el("small", {}, methods.join(", "))),
-    el("td", {}, el("div", { class: "badges" }, stateBadge(state), alertBadge(alert), doubts.map(doubtBadge))),
+    el(
+      "td",
+      {},
+      el("div", { class: "badges" }, stateBadge(state), alertBadge(alert), doubts.map(doubtBadge)),
+      age?.asOf && el("small", {}, `as of ${age.asOf}`),
+    ),
     cell(
       "Since",
       state && momentText(state.since, zone),
-      state && `for ${elapsedText(state.since)}`,
+      state && `for ${age.lasted}`,
     ),
     cell("Last night", night && durationText(night.minutes), night && nightText(night)),
-    cell("Latest data", last_datum && agoText(last_datum), zone),
+    cell("Latest data", last_datum && agoText(last_datum), offset ? clockText(offset) : zone),
   );
 }

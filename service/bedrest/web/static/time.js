@@ -94,10 +94,24 @@ export function durationText(minutes) {
   return whole < 60 ? `${whole} min` : `${Math.floor(whole / 60)} h ${rest} min`;
 }
 
-export function elapsedText(since) {
+function elapsedText(since) {
   return durationText(Math.floor((Date.now() / 1000 - moment(since)) / 60));
 }
 
 export function agoText(time) {
   return Date.now() / 1000 - moment(time) < 60 ? "Just now" : `${elapsedText(time)} ago`;
+}
+
+const OLD_S = 15 * 60;
+
+/** How long a state has lasted. If the latest datum is old, it is known only up to then: `asOf`. */
+export function stateAge(state, lastDatum, zone) {
+  const old = state.label !== "no_data" && lastDatum && Date.now() / 1000 - moment(lastDatum) > OLD_S;
+  if (!old) return { lasted: elapsedText(state.since) };
+  const minutes = Math.floor((moment(lastDatum) - moment(state.since)) / 60);
+  return { lasted: durationText(minutes), asOf: momentText(lastDatum, zone) };
+}
+
+export function clockText(offsetMin) {
+  return `Clock seems ${durationText(Math.abs(offsetMin))} ${offsetMin < 0 ? "behind" : "ahead"}`;
 }

@@ -16,9 +16,10 @@ from bedrest.methods.calibration import Calibrator
 from bedrest.methods.epochs import EPOCH_S
 from bedrest.pipeline.raw.reduce.minute import reduce_minute
 from bedrest.pipeline.raw.reduce.packet import Packet
-from bedrest.pipeline.raw.reduce.sample_buffer import DRIFT_SHARE, SampleBuffer
+from bedrest.pipeline.raw.reduce.sample_buffer import SampleBuffer
 from bedrest.pipeline.raw.run import EpochRun
 
+SAME_RATE_SHARE = 0.03
 REORDER_S = 60
 MAX_HELD_S = 5 * REORDER_S
 # After this much of a gap the filters have come to rest, and every further epoch is the same.
@@ -150,7 +151,7 @@ def _samples_passed(line: SampleBuffer, packet: Packet) -> int:
 
 def _breaks_off(line: SampleBuffer, packet: Packet, context: Context) -> bool:
     gap_s = packet.start - line.end
-    if gap_s > LONGEST_GAP_FILLED_S or abs(packet.hz / line.hz - 1) > DRIFT_SHARE:
+    if gap_s > LONGEST_GAP_FILLED_S or abs(packet.hz / line.hz - 1) > SAME_RATE_SHARE:
         return True
     # The time between two recordings is not idle sleep.
     idle = gap_s >= line.drift_s and context.settings_at(line.end).idle_sleep

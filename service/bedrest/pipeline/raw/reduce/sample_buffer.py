@@ -16,8 +16,8 @@ from bedrest.methods.epochs import EPOCH_S
 from bedrest.pipeline.raw.reduce.packet import Packet
 
 EDGES_A_MINUTE = 60 // EPOCH_S
-# A step between two packets is drift up to this, or up to 3% of the first but under a second.
-DRIFT_S, DRIFT_SHARE, MAX_DRIFT_S = 0.25, 0.03, 0.9
+# A step between two packets is drift up to this, or up to 5% of the first but under a second.
+DRIFT_S, DRIFT_SHARE, MAX_DRIFT_S = 0.25, 0.05, 0.9
 # What rounding to milliseconds can do to two times.
 ROUNDING_S = 0.001
 # A held sample this far above 1 g was caught in motion.

@@ -1,0 +1,1 @@
+"""Delivers the event log to HTTP receivers, by the Standard Webhooks specification."""

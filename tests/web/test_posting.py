@@ -1,0 +1,94 @@
+"""Inputs by POST."""
+
+import asyncio
+import gzip
+import json
+import re
+import time
+from pathlib import Path
+
+import pytest
+
+from bedrest.engine.engine import Engine
+from bedrest.errors import StoreError
+from bedrest.web import intake
+from tests.support.brokers import system_program, until
+from tests.support.counts import NOON
+from tests.support.nights import END, expect_nights, packets
+from tests.support.raw import binary, moving
+from tests.support.service import connected_client, http_get, http_post, wait_for_readiness
+
+GZIP = {"Content-Encoding": "gzip"}
+
+
+def url_of(service, kind, device="d1"):
+    return f"{service.http_url}/api/v1/devices/{device}/in/{kind}"
+
+
+@pytest.mark.slow
+async def test_what_was_answered_202_outlasts_a_kill(serve):
+    service = await serve().ready()
+    for packet in packets(last=600):
+        body = gzip.compress(json.dumps(packet).encode())
+        assert (await http_post(url_of(service, "counts"), body, **GZIP))[0] == 202
+    service.process.kill()
+    service = await serve().ready()
+    async with connected_client(service.broker) as client:
+        await client.send("d1", "counts", *packets(first=600))
+        await client.wait_for(4, "segment")
+        assert (await http_post(url_of(service, "end"), END))[0] == 202
+        await expect_nights(client, "d1")
+
+
+async def test_each_kind_is_taken_and_bad_input_is_named(embedded_service):
+    event = {"start": NOON, "duration_s": 5, "posture": "sitting"}
+    cases = [
+        ("raw", binary(NOON, 30, moving(60)), {}, 202, ""),
+        ("posture", {"events": [event]}, {}, 202, ""),
+        ("diary", {"onset": NOON, "wake": NOON + 60}, {}, 202, ""),
+        ("config", {"timezone": "Asia/Tokyo"}, {}, 202, ""),
+        ("counts", {"start": NOON, "axis1": -1}, {}, 400, "axis1"),
+        ("counts", {"start": time.time() + 9000, "axis1": 1}, {}, 400, "ahead of the clock"),
+        ("steps", {}, {}, 404, "not one of counts"),
+        ("counts", gzip.compress(b" " * 10**8), GZIP, 413, "larger than the limit"),
+        ("counts", b"\x1f\x8b not gzip", GZIP, 400, "is not gzip"),
+        ("counts", b"{}", {"Content-Encoding": "compress"}, 415, "must be gzip"),
+    ]
+    for kind, payload, headers, status, cause in cases:
+        found, problem, _ = await http_post(url_of(embedded_service, kind), payload, **headers)
+        assert (found, cause in (problem or {"detail": ""})["detail"]) == (status, True), problem
+    device = json.loads((await http_get(f"{embedded_service.http_url}/api/v1/devices/d1"))[1])
+    assert (device["kinds"], device["settings"]["timezone"]) == (["raw", "posture"], "Asia/Tokyo")
+
+
+async def test_overload_and_a_failing_store_say_when_to_come_back(embedded_service, monkeypatch):
+    def fail(*_, **__):
+        raise StoreError("the disk is full")
+
+    url, (packet,) = url_of(embedded_service, "counts"), packets(last=60)
+    with monkeypatch.context() as patched:
+        patched.setattr(intake, "MAX_WAITING_BYTES", 10)
+        status, _, headers = await http_post(url, packet)
+        assert (status, headers["Retry-After"]) == (429, "5")
+    with monkeypatch.context() as patched:
+        patched.setattr(Engine, "process", fail)
+        await wait_for_readiness(embedded_service.http_url, 503)
+        status, _, headers = await http_post(url, packet)
+        assert (status, headers["Retry-After"]) == (503, "5")
+    await wait_for_readiness(embedded_service.http_url)
+    assert (await http_post(url, packet))[0] == 202
+
+
+async def test_the_readmes_example_gives_a_night(embedded_service):
+    system_program("curl")
+    readme = (Path(__file__).parents[2] / "README.md").read_text()
+    script = re.search(r"```sh\n(.*?)```", readme, re.DOTALL)[1]
+    script = script.replace("http://127.0.0.1:8080", embedded_service.http_url)
+
+    async def summary():
+        shell = await asyncio.create_subprocess_shell(script, stdout=asyncio.subprocess.PIPE)
+        return json.loads((await shell.communicate())[0])["items"]
+
+    (day,) = await until(summary, "the summary")
+    assert (day["valid"], day["doubts"]) == (True, [])
+    assert abs(day["main_bedrest"]["minutes"] - 480) <= 1
