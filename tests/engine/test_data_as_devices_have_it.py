@@ -61,7 +61,7 @@ def steady(hz, declared=None, size_s=10):
 )
 def test_counts_are_those_of_steady_samples(payloads):
     wanted = counts_by_minute(steady(30))
-    assert counts_by_minute(payloads()) == pytest.approx(wanted, abs=0.05 * wanted.max())
+    assert counts_by_minute(payloads()) == pytest.approx(wanted, abs=0.05 * float(wanted.max()))
 
 
 def test_vibration_above_the_grids_rate_does_not_pass_for_movement():

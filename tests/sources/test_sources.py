@@ -44,7 +44,8 @@ async def test_a_night_by_http_and_by_mqtt_is_the_native_night(embedded_options,
             await wait_for_metric(service.http_url, ACCEPTED, 2 * number, kind=kind)
         for device in "http", "mqtt":
             await client.send(device, "end", {"at": end})
-            await client.wait_for(1 + (kind == "raw"), "summary", device)
+            count = sum(result["type"] == "segment" for result in bench.held())
+            await client.wait_for(count, "segment", device)
             for method in ["tree", "inactivity"] if kind == "raw" else ["tree"]:
                 _, text = await http_get(f"{api}/devices/{device}/segments?method={method}")
                 found, wanted = map(as_minutes, (json.loads(text)["items"], bench.segments(method)))

@@ -16,7 +16,13 @@ from tests.support.brokers import system_program, until
 from tests.support.counts import NOON
 from tests.support.nights import END, expect_nights, packets
 from tests.support.raw import binary, moving
-from tests.support.service import connected_client, http_get, http_post, wait_for_readiness
+from tests.support.service import (
+    connected_client,
+    http_get,
+    http_post,
+    wait_for_metric,
+    wait_for_readiness,
+)
 
 GZIP = {"Content-Encoding": "gzip"}
 
@@ -57,6 +63,7 @@ async def test_each_kind_is_taken_and_bad_input_is_named(embedded_service):
     for kind, payload, headers, status, cause in cases:
         found, problem, _ = await http_post(url_of(embedded_service, kind), payload, **headers)
         assert (found, cause in (problem or {"detail": ""})["detail"]) == (status, True), problem
+    await wait_for_metric(embedded_service.http_url, "bedrest_messages_accepted_total", 4)
     device = json.loads((await http_get(f"{embedded_service.http_url}/api/v1/devices/d1"))[1])
     assert (device["kinds"], device["settings"]["timezone"]) == (["raw", "posture"], "Asia/Tokyo")
 
