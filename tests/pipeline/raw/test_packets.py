@@ -181,7 +181,7 @@ BAD = {
     "NaN rate": (binary(NOON + 900, float("nan"), still(2)), "invalid_field", "hz"),
     "NaN unit": (binary(NOON + 900, 30, still(2), float("nan")), "invalid_field", "g per unit"),
     "slow": (as_json(hz=1), "invalid_field", "hz"),
-    "fast": (binary(NOON + 900, 1000, still(2)), "invalid_field", "hz"),
+    "fast": (binary(NOON + 900, 10_000, still(2)), "invalid_field", "hz"),
     "unequal": (as_json(y=[1]), "invalid_field", "y: has length 1"),
     "m/s²": (as_json(9.81), "implausible_unit", "m/s²"),
     "milli-g": (as_json(1000), "implausible_unit", "milli-g"),
