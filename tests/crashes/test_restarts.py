@@ -44,10 +44,9 @@ async def test_a_stop_within_the_first_delivery_of_retained_inputs_loses_none(
 
     def only_three_inputs(self, piece):
         messages, others = feed(self, piece)
-        if messages and "/in/" in messages[0].topic:
-            messages = messages[: 3 - len(passed)]
-            passed.extend(messages)
-        return messages, others
+        inputs = [message for message in messages if message.topic.endswith("/config")]
+        passed.extend(inputs[: 3 - len(passed)])
+        return [each for each in messages if each in passed or each not in inputs], others
 
     async with connected_client(mosquitto.address) as client:
         for device in devices:

@@ -1,6 +1,7 @@
 """Runs the webhooks, which is the same for a single node and for one worker of a cluster."""
 
 import asyncio
+import hashlib
 from collections.abc import Iterator
 from contextlib import closing
 from functools import partial
@@ -36,7 +37,8 @@ class Webhooks(Collector):
         if not self._receivers:
             return
         # A restored store numbers its events as before, but has another floor for `seq`.
-        name = f"{engine.instance_id}_{engine.seq_floor}"
+        # Hashed, since client ids are made of the instance's.
+        name = hashlib.sha256(f"{engine.instance_id}/{engine.seq_floor}".encode()).hexdigest()[:16]
         with closing(StoreReader(self._open_reader)) as reader:
 
             async def read(after: int, limit: int) -> tuple[list[Event], int]:

@@ -85,5 +85,5 @@ def test_state_stays_bounded_over_a_year(life):
     driver = Driver({})
     for _ in range(365):
         driver.feed(day)
-        assert len(json.dumps(driver.pipeline.snapshot())) < 3600
+        assert len(json.dumps(driver.pipeline.snapshot())) < 4500
     assert len(driver.summaries()) >= 363

@@ -109,6 +109,17 @@ async def test_methods_stand_side_by_side_and_earlier_days_can_be_reached(
     await expect(page.locator(".date")).to_have_count(7)
 
 
+async def test_a_state_from_old_data_is_shown_as_of_then(embedded_service, client, page):
+    await client.send("d1", "counts", *packets(0, 120))
+    await client.wait_for(1, "state")
+    await open_live(page, embedded_service.http_url)
+    await expect(page.locator("tbody tr")).to_contain_text("as of")
+    await expect(page.locator("tbody tr")).to_contain_text("for 2 h 00 min")
+    await page.get_by_role("link", name="d1").click()
+    await expect(page.locator(".facts dt").first).to_contain_text("As of")
+    await expect(page.locator(".facts")).to_contain_text("for 2 h 00 min")
+
+
 async def test_markup_in_a_rejected_message_or_the_address_stays_text(
     embedded_service, client, page
 ):
