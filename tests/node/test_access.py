@@ -13,6 +13,7 @@ from bedrest.node import run_service
 from bedrest.node.credentials import broker_login, check_access, http_token
 from bedrest.node.options import load_options
 from bedrest.transport.address import LOOPBACK
+from bedrest.web.intake import HttpIntake
 from bedrest.web.server import make_app, serve_http
 
 TOKEN = "sesame-0123456789"
@@ -128,7 +129,15 @@ async def test_the_token_guards_every_route_but_health_and_is_never_logged(serve
 )
 async def test_host_and_origin_are_checked_on_loopback_only(headers, on_loopback):
     for loopback, expected in ((True, on_loopback), (False, 200)):
-        app = make_app(dict, CollectorRegistry(), None, "bedrest/v1", TOKEN, loopback=loopback)
+        app = make_app(
+            dict,
+            CollectorRegistry(),
+            None,
+            HttpIntake(None, "", {}),
+            "bedrest/v1",
+            TOKEN,
+            loopback=loopback,
+        )
         async with serve_http(app, LOOPBACK, 0) as port:
             assert await answer(f"http://{LOOPBACK}:{port}/metrics", headers | BEARER) == expected
 
@@ -137,7 +146,7 @@ async def test_a_failing_route_answers_with_a_problem_document():
     async def fail(_):
         raise KeyError
 
-    app = make_app(dict, CollectorRegistry(), None, "bedrest/v1")
+    app = make_app(dict, CollectorRegistry(), None, HttpIntake(None, "", {}), "bedrest/v1")
     app.add_routes([web.get("/fail", fail)])
     async with serve_http(app, LOOPBACK, 0) as port:
         assert await answer(f"http://{LOOPBACK}:{port}/fail") == 500
