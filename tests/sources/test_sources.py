@@ -4,11 +4,15 @@ import json
 
 import pytest
 
+from bedrest.cli.main import main
 from bedrest.errors import RejectedError, UsageError
 from bedrest.messages.topics import DEFAULT_PREFIX as PREFIX
 from bedrest.node import run_service
 from bedrest.node.options import load_options
 from bedrest.sources.source import sources_from
+from bedrest.transport.address import BrokerAddress
+from bedrest.transport.mqtt.connection import MqttConnection
+from bedrest.transport.mqtt.login import Login
 from tests.sources.foreign import COUNTS, NIGHTS, thingsboard
 from tests.support.brokers import until
 from tests.support.counts import NOON
@@ -92,6 +96,32 @@ async def test_payloads_wait_in_the_broker_while_the_service_is_dead(serve, mosq
         await client.wait_for(2, "segment", "d1")
         (refusal,) = await until(lambda: client.results("rejected"), "the one without a time")
     assert "waited in the broker" in refusal["detail"]
+
+
+async def test_a_device_sends_only_as_itself_and_a_gateway_on_any_sources_topic(
+    embedded_options, tmp_path, capsys
+):
+    logins, users = {}, tmp_path / "users"
+    for name, role in ("me", "device"), ("hub", "gateway"):
+        assert main(["user", "add", name, "--role", role, "--users", str(users)]) == 0
+        logins[name] = Login(name, capsys.readouterr().out.split()[-1])
+    sources = {"thingsboard": {"topic": "ward/+", "device_level": 2}}
+    given = {"users": users, "sources": sources, "websocket_port": 0}
+    sent = [
+        ("me", f"{PREFIX}/from/thingsboard/other"),
+        ("me", "ward/another"),
+        ("me", f"{PREFIX}/from/thingsboard/me"),
+        ("hub", "ward/bed-3"),
+    ]
+    async with run_service(embedded_options.model_copy(update=given)) as service:
+        address = BrokerAddress.parse(service.websocket_url)
+        for user, topic in sent:
+            async with await MqttConnection.open(address, login=logins[user]) as connection:
+                await connection.publish(topic, json.dumps({"ts": NOON, "activity": 3}))
+                await connection.drain()
+        await wait_for_metric(service.http_url, ACCEPTED, 2)
+        listed = json.loads((await http_get(f"{service.http_url}/api/v1/devices"))[1])["items"]
+    assert [each["device"] for each in listed] == ["bed-3", "me"]
 
 
 def reading(name, **values):
