@@ -188,7 +188,7 @@ async def test_requests_made_from_the_openapi_document_find_no_fault(site, tmp_p
     )
     output, _ = await run.communicate()
     assert run.returncode == 0, output.decode()
-    assert b"Tested: 12" in output
+    assert b"Tested: 14" in output
 
 
 async def test_a_device_shows_the_settled_part_of_its_open_segment_and_its_doubts(site):
