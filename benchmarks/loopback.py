@@ -26,7 +26,7 @@ STALLED_S = 60
 def publish(address, messages, rate=None):
     """At QoS 1, at once or `rate` a second. Returns when it began, once all are accepted."""
     packets = [
-        publish_packet(Message(*message, qos=1, retain=False, mid=number % 65535 + 1))
+        publish_packet(Message(*message[:2], qos=1, retain=False, mid=number % 65535 + 1))
         for number, message in enumerate(messages)
     ]
     with (
