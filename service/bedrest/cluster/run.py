@@ -91,11 +91,13 @@ class RunningWorker:
         await self._listeners.greet()
         inputs = Log(link, options.prefix, partitions, store_id)
         self._append = partial(append, link, options.prefix, partitions)
+        sources = options.all_sources.values()
 
         def sole_jobs(engine: EngineThread, connect: Connect) -> list[Job]:
-            sources = options.all_sources.values()
-            relay = self._relay = Relay(connect, sources, options.prefix, self._submit)
-            return [webhooks.run(engine), *([relay.run()] if sources else [])]
+            if not sources:
+                return [webhooks.run(engine)]
+            self._relay = Relay(connect, sources, options.prefix, self._submit)
+            return [webhooks.run(engine), self._relay.run()]
 
         announces = options.home_assistant == "on"
         shared = Shared(
@@ -119,12 +121,9 @@ class RunningWorker:
             return session.partitions, session.store(None).instance_id()
 
     def _watch(self, member: Member, inputs: Log, partitions: int) -> None:
-        reads_sources = bool(self.options.all_sources)
-
         def checks() -> dict[str, bool]:
-            owned, relay = member.owned.values(), self._relay
-            relays = relay and reads_sources and 0 in member.owned
-            return ({"sources": not relay.fault} if relay and relays else {}) | {
+            owned, relay = member.owned.values(), self._relay if 0 in member.owned else None
+            return ({"sources": not relay.fault} if relay else {}) | {
                 "intake": inputs.ready.is_set(),
                 "store": member.joined.is_set() and all(each.engine.store_works for each in owned),
                 # Not all of them: a partition that was just taken over is still connecting.

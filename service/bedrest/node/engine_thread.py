@@ -114,12 +114,12 @@ class EngineThread:
         await on_thread(self._thread, partial(job, self._store))
 
     async def set_meta(self, values: dict[str, str]) -> None:
-        def job() -> None:
-            with self._store.transaction():
+        def job(store: Store) -> None:
+            with store.transaction():
                 for name, value in values.items():
-                    self._store.set_meta(name, value)
+                    store.set_meta(name, value)
 
-        await on_thread(self._thread, job)
+        await self.with_store(job)
 
     def _count_refused(self, new: int) -> None:
         """Counting reads them all, so a large number is only estimated in between."""

@@ -108,7 +108,9 @@ class RunningService:
         committer = Committer(intake, self._inbox, self._engine, publisher, metrics)
 
         sources = options.all_sources.values()
-        relay = Relay(connect_lasting, sources, options.prefix, self._inbox.commit)
+        relay = None
+        if sources:
+            relay = Relay(connect_lasting, sources, options.prefix, self._inbox.commit)
 
         def faults() -> dict[str, str]:
             hears = intake.ready.is_set() and not self._inbox.closed
@@ -117,16 +119,16 @@ class RunningService:
                 "intake": "" if hears else intake.health.fault or "it is not reading",
                 "store": "" if stores else SEE_THE_LOG,
                 "publisher": publisher.fault,
-            } | ({"sources": relay.fault} if sources else {})
+            } | ({"sources": relay.fault} if relay else {})
 
         self._faults = faults
         metrics.watch(self.checks, lambda: committer.figures)
 
         spawn = partial(self._tasks.spawn, stack)
         spawn(intake.run())
-        spawn(self._publish(publisher, relay if sources else None))
+        spawn(self._publish(publisher, relay))
         spawn(webhooks.run(self._engine))
-        if sources:
+        if relay:
             spawn(relay.run())
         if options.home_assistant == "on":
             spawn(watch_home_assistant(connect_lasting, self._engine.announce_again))
