@@ -4,7 +4,7 @@ import json
 import math
 import time
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from datetime import datetime
 from os import PathLike
 from pathlib import Path
@@ -16,7 +16,9 @@ from numpy.typing import NDArray
 from bedrest.engine.engine import Engine, EngineOptions
 from bedrest.engine.horizon import jump_to_the_future
 from bedrest.errors import BedrestError, RejectedError
-from bedrest.files import ReadOptions, device_id_of, open_recording
+from bedrest.files import ReadOptions, Recording, Report, recordings_in
+from bedrest.files.frames import frame_counts, frame_samples, has_time_index
+from bedrest.files.layout import checked_columns, checked_start, checked_step
 from bedrest.files.packets import PACKET_S
 from bedrest.messages.base import InputMessage, TimedMessage
 from bedrest.messages.explain import quoted
@@ -25,7 +27,7 @@ from bedrest.messages.limits import check_size
 from bedrest.messages.raw import HIGHEST_HZ, LOWEST_HZ, RawMessage
 from bedrest.messages.results import Rejected
 from bedrest.messages.settings import Overrides, settings_from
-from bedrest.messages.times import parse_time
+from bedrest.messages.times import parse_time, zone_names
 from bedrest.messages.topics import DEFAULT_PREFIX, DEVICE_ID_RULE, input_topic, is_device_id
 from bedrest.offline import MAX_AHEAD_S, classify_messages
 from bedrest.store.sqlite.store import SqliteStore
@@ -36,16 +38,28 @@ Floats = NDArray[np.float64]
 
 DEVICE = "device"
 EPOCHS_A_MESSAGE = 10_080
+FILE_OPTIONS = ("date_order", "decimal", "encoding", "columns", "start", "epoch_s")
 
 
 def classify(
-    counts: Any, *, start: Moment, epoch_s: int = 60, device: str = DEVICE, **settings: Any
+    counts: Any,
+    *,
+    start: Moment | None = None,
+    epoch_s: int | None = None,
+    columns: Mapping[str, str] | None = None,
+    device: str = DEVICE,
+    **settings: Any,
 ) -> list[Result]:
     """The segments and summaries of a whole recording of counts.
 
     `counts` is axis 1, or maps `axis1` and any of `axis2`, `axis3` and `vm` to arrays of one
-    length. None and NaN are missing epochs.
+    length. None and NaN are missing epochs. Without `start`, it is a pandas Series or DataFrame
+    with a time index.
     """
+    if start is None:
+        return _classify_frame("counts", counts, frame_counts, device, settings, columns, epoch_s)
+    if columns:
+        counts = {name: _column(counts, heading) for name, heading in columns.items()}
     given = dict(counts) if hasattr(counts, "keys") else {"axis1": counts}
     if unknown := [name for name in given if name not in AXES]:
         raise BedrestError(f"counts: {quoted(unknown[0])} is not one of {', '.join(AXES)}")
@@ -56,13 +70,27 @@ def classify(
         if len(values) != len(axes["axis1"]):
             lengths = f"has length {len(values)}, but axis1 has length {len(axes['axis1'])}"
             raise BedrestError(f"{name}: {lengths}")
-    return _classify(device, _count_messages(axes, _seconds(start), epoch_s), settings)
+    return _classify(
+        device, _count_messages(axes, _seconds(start), 60 if epoch_s is None else epoch_s), settings
+    )
 
 
 def classify_raw(
-    xyz: Any, *, start: Moment, hz: float, device: str = DEVICE, **settings: Any
+    xyz: Any,
+    *,
+    start: Moment | None = None,
+    hz: float | None = None,
+    columns: Mapping[str, str] | None = None,
+    device: str = DEVICE,
+    **settings: Any,
 ) -> list[Result]:
     """The same for raw samples, each a row of x, y, z in g. One with None or NaN is missing."""
+    if start is None and hz is None:
+        return _classify_frame("xyz", xyz, frame_samples, device, settings, columns, None)
+    if start is None or hz is None:
+        raise BedrestError("start and hz: give both, or neither with a time index")
+    if columns:
+        xyz = np.column_stack([_column(xyz, columns.get(axis, axis)) for axis in "xyz"])
     samples = _floats("xyz", xyz)
     if samples.ndim != 2 or samples.shape[1] != 3 or not len(samples):
         raise BedrestError(f"xyz: must have a row of x, y, z a sample (got shape {samples.shape})")
@@ -74,18 +102,22 @@ def classify_raw(
 
 def classify_file(path: str | PathLike[str], **settings: Any) -> list[Result]:
     """The same for a file of any format that bedrest reads. Warns of whatever it left out."""
-    reading = {name: settings.pop(name, None) for name in ("date_order", "decimal", "encoding")}
-    for name, allowed in (("date_order", ("dmy", "mdy", "ymd")), ("decimal", (".", ","))):
-        if reading[name] not in (None, *allowed):
-            raise BedrestError(f"{name}: must be one of {allowed} (got {quoted(reading[name])})")
-    recording = open_recording(Path(path), ReadOptions(_overrides(settings), **reading))
-    outcome = classify_messages(device_id_of(Path(path)), recording.messages, recording.overrides)
-    lost = recording.report.problems + [f"{path}: {r['detail']}" for r in outcome.rejections]
-    if not outcome.results:
+    given = {name: settings.pop(name, None) for name in FILE_OPTIONS}
+    results, lost, told = list[Result](), list[str](), list[str]()
+    for found in recordings_in(Path(path), _read_options(settings, given)):
+        report = found.report if isinstance(found, Recording) else found
+        if isinstance(found, Recording):
+            outcome = classify_messages(found.device, found.messages, found.overrides)
+            results += outcome.results
+            for rejection in outcome.rejections:
+                report.damaged(rejection["detail"])
+        lost += report.problems
+        told += report.warnings
+    if not results:
         raise BedrestError(lost[0] if lost else f"{path}: holds no usable data")
-    for text in (*recording.report.warnings, *lost):
+    for text in (*told, *lost):
         warnings.warn(text, stacklevel=2)
-    return outcome.results
+    return results
 
 
 class Stream:
@@ -146,6 +178,59 @@ class Stream:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+
+def _classify_frame(
+    name: str,
+    data: Any,
+    read: Callable[[Any, ReadOptions, Report], Iterable[InputMessage]],
+    device: str,
+    settings: Overrides,
+    columns: Mapping[str, str] | None,
+    epoch_s: int | None,
+) -> list[Result]:
+    if not has_time_index(data):
+        raise BedrestError(f"start: is required, since {name} has no time index")
+    # The index's own zone is the wearer's, unless another is given.
+    if (zone := str(getattr(data.index, "tz", None))) in zone_names():
+        settings = {"timezone": zone} | settings
+    report = Report(name)
+    options = _read_options(settings, {"columns": columns, "epoch_s": epoch_s})
+    try:
+        messages = list(read(data, options, report))
+    except ValueError as error:
+        raise BedrestError(f"{name}: {error}") from None
+    if report.problems:
+        raise BedrestError(report.problems[0])
+    results = _classify(device, messages, settings)
+    for text in report.warnings:
+        warnings.warn(text, stacklevel=3)
+    return results
+
+
+def _read_options(settings: Overrides, given: dict[str, Any]) -> ReadOptions:
+    for name, allowed in (("date_order", ("dmy", "mdy", "ymd")), ("decimal", (".", ","))):
+        if given.get(name) not in (None, *allowed):
+            raise BedrestError(f"{name}: must be one of {allowed} (got {quoted(given[name])})")
+    checks: dict[str, Callable[[Any], object]] = {
+        "columns": lambda columns: checked_columns(dict(columns)),
+        "start": lambda start: checked_start(str(_plain(start)), given.get("date_order")),
+        "epoch_s": lambda epoch_s: checked_step(_plain(epoch_s)),
+    }
+    reading: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
+    for name in checks.keys() & reading.keys():
+        try:
+            reading[name] = checks[name](reading[name])
+        except (TypeError, ValueError) as error:
+            raise BedrestError(f"{name}: {error}") from None
+    return ReadOptions(_overrides(settings), **reading)
+
+
+def _column(data: Any, heading: str) -> Any:
+    try:
+        return data[heading]
+    except (LookupError, TypeError, ValueError):
+        raise BedrestError(f"columns: there is no column {quoted(heading)}") from None
 
 
 def _classify(device: str, messages: Iterable[InputMessage], settings: Overrides) -> list[Result]:

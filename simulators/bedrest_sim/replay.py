@@ -5,11 +5,13 @@ import asyncio
 import math
 import time
 from collections.abc import Callable, Iterable
+from functools import partial
 from itertools import chain
 
 from bedrest.cli.output import printable
 from bedrest.cli.progress import ProgressBar
 from bedrest.cli.recordings import FileRun, Opened, warn_of_unused_diary
+from bedrest.errors import UsageError
 from bedrest.messages.inputs import ConfigMessage
 from bedrest_sim.answers import Answers
 from bedrest_sim.connecting import connect
@@ -21,11 +23,16 @@ from bedrest_sim.spool import shifted, spooled
 
 def run(args: argparse.Namespace) -> int:
     files = FileRun(args, args.device)
-    for opened in files:
-        warn_of_unused_diary(opened)
-        amount = _replay(args, opened)
-        print(printable(f"{opened.recording.path}: sent {amount} as {opened.device}"), flush=True)
+    for line in files.each(partial(_told, args)):
+        print(printable(line), flush=True)
     return files.status
+
+
+def _told(args: argparse.Namespace, opened: Opened) -> str:
+    warn_of_unused_diary(opened)
+    if args.device and opened.device != args.device:
+        raise UsageError(f"--device: {opened.recording.path} holds several wearers")
+    return f"{opened.recording.report.path}: sent {_replay(args, opened)} as {opened.device}"
 
 
 def _replay(args: argparse.Namespace, opened: Opened) -> str:

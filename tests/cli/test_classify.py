@@ -82,7 +82,7 @@ def test_a_bad_file_sets_the_status_but_does_not_stop_the_others(classify, night
     (empty := night.with_name("empty")).mkdir()
     status, out, err = classify(missing, empty, night, "--format", "jsonl")
     assert (status, out) == (1, classify(night, "--format", "jsonl")[1])
-    first, second = err.splitlines()
+    second, first = err.splitlines()
     assert first.endswith(r"gone\n.csv: No such file or directory")
     assert second.endswith("the folder holds no files")
 

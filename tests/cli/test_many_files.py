@@ -86,7 +86,7 @@ def test_a_minute_takes_the_label_that_covers_most_of_it():
     [("hip", "adult-wrist", True), ("hip", "youth-waist", False), ("ankle", "adult-waist", True)],
 )
 def test_a_wear_site_that_contradicts_the_profile_draws_a_warning(tmp_path, site, profile, warns):
-    recording = Recording(tmp_path, "", site, iter(()), {"profile": profile}, Report(tmp_path))
+    recording = Recording(tmp_path, "", site, iter(()), {"profile": profile}, Report(tmp_path), "d")
     _check_wear_site(recording)
     assert bool(recording.report.warnings) == warns
 
@@ -110,3 +110,40 @@ def test_a_diary_guides_the_night_of_a_raw_file(tmp_path, capsys):
         "jsonl",
     ).out
     assert json.loads(out.splitlines()[-1])["guider"] == "diary"
+
+
+@pytest.fixture
+def study(tmp_path):
+    (folder := tmp_path / "study").mkdir()
+    for name, text in {"a.csv": NIGHT, "b.txt": "Notes\n", "c.csv": NIGHT + "bad,1\n"}.items():
+        (folder / name).write_text(text)
+    return folder
+
+
+def test_several_processes_give_the_same_output(study, capsys):
+    alone = printed(capsys, "classify", study, "--format", "jsonl", "--jobs", 1, status=1)
+    assert printed(capsys, "classify", study, "--format", "jsonl", "--jobs", 2, status=1) == alone
+    assert len(alone.err.splitlines()) >= 2
+
+
+def test_per_day_gives_one_table_for_a_study(study, capsys):
+    out = printed(capsys, "classify", study / "*.csv", "--per-day").out
+    days = [
+        (d["device"], d["date"], d["minutes_no_data"] != "")
+        for d in csv.DictReader(out.splitlines())
+    ]
+    assert days == [("a", "2026-03-01", True), ("c", "2026-03-01", True)]
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        ["--column", "axis1"],
+        ["--column", "a=b"],
+        ["--start", "noon"],
+        ["--epoch-s", "0"],
+        ["--jobs", "0"],
+    ],
+)
+def test_a_wrong_flag_for_a_table_is_named(study, capsys, flags):
+    assert flags[0] in printed(capsys, "inspect", study, *flags, status=2).err

@@ -184,12 +184,12 @@ def test_random_damage_causes_no_crash_and_no_noise(read, capfd, make):
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        (gt3x(log="activity.bin"), "old format"),
+        (gt3x(log="activity.bin"), "lost its Start Date"),
         (gt3x(seconds=[]), "without raw samples"),
         (cwa()[:600], "ends within its header"),
         (cwa(code=0x45), "3.125 samples a second"),
         (geneactiv().replace(b"x gain:12800", b"x gain:0"), "lacks the calibration"),
-        (agd(epoch=120), "must divide 60"),
+        (agd(epoch=90), "90 s apart"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

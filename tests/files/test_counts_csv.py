@@ -87,9 +87,17 @@ def test_a_stray_row_between_epochs_is_reported_and_does_not_halve_the_epoch(rea
     assert "line 4: time: is 30 s from line 3" in report.problems[0]
 
 
-def test_a_stretch_of_longer_epochs_draws_a_warning(read):
-    _, report = read(table([*range(0, 60_000, 15), *range(60_000, 66_000, 60)]))
-    assert "read as epochs of 15 s" in report.warnings[0]
+@pytest.mark.parametrize(("first", "then"), [(15, 60), (60, 30), (60, 120)])
+def test_each_stretch_has_its_own_epoch(read, first, then):
+    messages, report = read(table([*range(0, 6000, first), *range(6000, 12_000, then)]))
+    spans = [(m.start - START, m.end - START, m.epoch_s) for m in messages]
+    assert spans == [(0, 6000, first), (6000, 12_000, then)]
+    assert f"the epoch changes from {first} to {then} s at 2026-03-01T01:40" in report.warnings[0]
+
+
+def test_rows_that_are_late_within_their_own_epochs_are_kept(read):
+    [message], report = read(table([0, 60, 146, 180, 250, 340, *range(360, 900, 60)]))
+    assert (message.start, len(message.axis1), report.problems) == (START, 15, [])
 
 
 @pytest.mark.parametrize(
@@ -134,11 +142,11 @@ def test_a_truncated_archive_gives_what_can_be_read(read):
         ("", "is empty"),
         ("time,axis1\n", "has no usable rows"),
         ("time,axis1\n4/5/2008 7:39,1\n", "--date-order"),
-        ("when,steps\n1,2\n", "must name the columns time and axis1"),
-        ("time,axis1,AXIS1\n", "axis1 more than once"),
+        ("when,steps\n1,2\n", "its columns are 'when', 'steps'.*--column.*--start"),
+        ("time,axis1,AXIS1\n", "'axis1' and 'AXIS1'; choose with --column axis1=2"),
         (b"\x00\xff\xfe" * 50, "must name the columns"),
         (b"\x1f\x8bnot gzip at all", "cannot be read"),
-        (table([0, 300, 600]), "rows are 300 s apart"),
+        (table([0, 3600, 7200]), "rows are 3600 s apart"),
         (table([0, 7, 14]), "rows are 7 s apart"),
     ],
 )

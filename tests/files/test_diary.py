@@ -1,4 +1,5 @@
 from datetime import datetime
+from zoneinfo import ZoneInfo
 
 import pytest
 
@@ -15,10 +16,10 @@ NIGHTS = [(berlin("04 23:00"), berlin("05 07:00")), (berlin("06 00:30"), berlin(
 
 @pytest.fixture
 def read(tmp_path):
-    def read(text, device="P07"):
+    def read(text, device="P07", start="04 10:00", **options):
         (path := tmp_path / "diary.csv").write_text(text)
-        diary = read_diary(path, ReadOptions({"timezone": "Europe/Berlin"}))
-        entries = diary.entries_for(device, berlin("04 10:00"))
+        diary = read_diary(path, ReadOptions({"timezone": "Europe/Berlin"}), **options)
+        entries = diary.entries_for(device, berlin(start), ZoneInfo("Europe/Berlin"))
         return [(entry.onset, entry.wake) for entry in entries], diary.report.warnings
 
     return read
@@ -75,3 +76,40 @@ def test_a_bad_night_is_skipped_and_its_line_named(read, row, cause):
 def test_clock_times_without_any_date_are_refused(read):
     with pytest.raises(BedrestError, match="add a date column"):
         read("onset,wake\n23:00,07:00\n")
+
+
+@pytest.mark.parametrize(
+    ("night", "other"), [("NIGHT", "NOWEAR"), ("main sleep", "travel"), ("", "Nap")]
+)
+def test_rows_of_another_type_are_no_nights(read, night, other):
+    nights, [warning] = read(
+        f"TYPE,START,END\n{night},2026-03-04 23:00,2026-03-05 07:00\n"
+        f"{other},2026-03-05 13:00,2026-03-05 16:00\n{night},2026-03-06 00:30,2026-03-06 08:15\n"
+    )
+    assert nights == NIGHTS
+    assert other in warning
+
+
+def test_a_type_that_is_not_about_sleep_rules_nothing_out(read):
+    text = "type,date,onset,wake\nweekday,2026-03-04,2300,700\nweekend,2026-03-05,0030,0815\n"
+    assert read(text) == (NIGHTS, [])
+
+
+def test_a_bedtime_without_pm_is_mended_with_a_warning(read):
+    nights, warnings = read("date,onset,wake\n2026-03-04,11:00,7:00\n2026-03-05,12:30,8:15\n")
+    assert nights == NIGHTS
+    assert "line 2 lasts 20.0 h, so its onset 11:00 is read as 23:00" in warnings[0]
+
+
+def test_a_night_of_any_other_odd_length_draws_a_warning(read):
+    _, [warning] = read("onset,wake\n2026-03-04 11:00,2026-03-05 07:00\n")
+    assert "line 2 lasts 20.0 h; check" in warning
+
+
+def test_ggirs_first_night_is_offered_where_it_differs(read):
+    text = "ID,onset_N1,wakeup_N1,onset_N2,wakeup_N2\nP07,23:00,07:00,00:30,08:15\n"
+    nights, [warning] = read(text, start="04 00:00")
+    assert nights == NIGHTS
+    assert "--first-night ggir" in warning
+    assert read(text, start="05 00:00", ggir_nights=True) == (NIGHTS, [])
+    assert read(text, start="04 04:00", ggir_nights=True) == (NIGHTS, [])

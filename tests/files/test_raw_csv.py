@@ -107,7 +107,11 @@ def test_a_truncated_archive_gives_what_can_be_read(read):
 
 @pytest.mark.parametrize(
     ("hz", "xyz", "cause"),
-    [(30, "0,1,9.8", "m/s²"), (30, "0,10,990", "milli-g"), (1, "0,0,1", "1 samples a second")],
+    [
+        (30, "0,1,9.8", "m/s²"),
+        (30, "0,10,990", "milli-g"),
+        (1, "0,0,1", "1 s apart, which is too slow"),
+    ],
 )
 def test_a_wrong_unit_or_rate_gives_one_message_for_the_file(read, hz, xyz, cause):
     with pytest.raises(BedrestError, match=f"wearer.csv: .*{cause}"):

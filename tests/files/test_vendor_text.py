@@ -156,7 +156,7 @@ def test_device_clock_marked_as_utc_is_local_time(read):
 
 @pytest.mark.parametrize("names", [["Axis1,Axis2,Axis3"], []])
 def test_file_without_header_or_times_is_refused(read, names):
-    with pytest.raises(BedrestError, match="cannot be placed in time"):
+    with pytest.raises(BedrestError, match=r"no column of times.*--start and --epoch-s"):
         read([*names, "1,2,3", "4,5,6"])
 
 
@@ -184,9 +184,9 @@ def test_truncated_dat_gives_its_beginning(tmp_path):
     assert "cannot be read after" in got.problems[0]
 
 
-def test_epochs_over_a_minute_are_refused(read):
-    with pytest.raises(BedrestError, match="120 s"):
-        read([*header(epoch="00:02:00"), "1,2,3,4"])
+def test_epochs_over_a_quarter_of_an_hour_are_refused(read):
+    with pytest.raises(BedrestError, match="1200 s"):
+        read([*header(epoch="00:20:00"), "1,2,3,4"])
 
 
 @pytest.mark.parametrize("named", [True, False])

@@ -1,12 +1,17 @@
 """`bedrest classify`: runs files through the service's pipeline and prints the results."""
 
 import argparse
+from functools import partial
 from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from bedrest.cli.file_flags import add_file_arguments
+from bedrest.cli.file_flags import add_file_arguments, add_jobs_argument
 from bedrest.cli.settings_flags import add_settings_flags
+
+if TYPE_CHECKING:
+    from bedrest.cli.recordings import Opened
+    from bedrest.offline import Outcome
 
 
 def add_command(subparsers: "argparse._SubParsersAction[Any]") -> None:
@@ -16,13 +21,20 @@ def add_command(subparsers: "argparse._SubParsersAction[Any]") -> None:
         description="Finds bedrest in recorded files, exactly as the service would.",
     )
     add_file_arguments(parser)
+    add_jobs_argument(parser)
     parser.add_argument(
         "--format",
         choices=("table", "jsonl", "csv"),
         default="table",
         help="table for people (default), jsonl for every message, csv for one row a segment",
     )
-    parser.add_argument(
+    rows = parser.add_mutually_exclusive_group()
+    rows.add_argument(
+        "--per-day",
+        action="store_true",
+        help="one CSV instead, with a row for each wearer, method and day",
+    )
+    rows.add_argument(
         "--per-minute",
         action="store_true",
         help="one label for each minute instead: as CSV, or as JSON with --format jsonl",
@@ -45,34 +57,38 @@ def _report_path(text: str) -> Path:
 
 
 def run(args: argparse.Namespace) -> int:
-    from bedrest.cli.formats import PRINTERS, MinutePrinter
-    from bedrest.cli.output import warn
-    from bedrest.cli.recordings import FileRun, warn_of_unused_diary
-    from bedrest.offline import classify_messages
+    from bedrest.cli.formats import printer_for
+    from bedrest.cli.recordings import FileRun
 
-    files = FileRun(args)
-    printer = MinutePrinter(args.format) if args.per_minute else PRINTERS[args.format]()
-    sections = []
-    for opened in files:
-        warn_of_unused_diary(opened)
-        recording = opened.recording
-        messages = chain(opened.diary, recording.messages)
-        outcome = classify_messages(
-            opened.device, messages, recording.overrides, activity=bool(args.report)
-        )
+    files, printer, sections = FileRun(args), printer_for(args), []
+    for outcome, section in files.each(partial(_classify, for_report=bool(args.report))):
         printer.show(outcome)
-        if args.report:
-            from bedrest.cli.report import section
-
-            problems = [*recording.report.problems, *recording.report.warnings]
-            sections.append(section(opened.device, outcome, recording.overrides, problems))
-        for rejection in outcome.rejections:
-            files.fail(f"{recording.path}: {rejection['detail']}")
-        told = (warning for result in outcome.results for warning in result.get("warnings", ()))
-        for warning in dict.fromkeys(told):
-            warn(f"{recording.path}: {warning}")
+        sections.append(section)
+    printer.finish()
     if args.report:
         from bedrest.cli.report import write_report
 
         write_report(args.report, sections)
     return files.status
+
+
+def _classify(opened: "Opened", *, for_report: bool) -> tuple["Outcome", dict[str, Any]]:
+    from bedrest.cli.recordings import warn_of_unused_diary
+    from bedrest.offline import classify_messages
+
+    warn_of_unused_diary(opened)
+    recording, report, shown = opened.recording, opened.recording.report, {}
+    messages = chain(opened.diary, recording.messages)
+    outcome = classify_messages(opened.device, messages, recording.overrides, activity=for_report)
+    if for_report:
+        from bedrest.cli.report import section
+
+        shown = section(
+            opened.device, outcome, recording.overrides, report.problems + report.warnings
+        )
+    for rejection in outcome.rejections:
+        report.damaged(rejection["detail"])
+    for result in outcome.results:
+        for warning in result.get("warnings", ()):
+            report.warn(warning)
+    return outcome, shown

@@ -6,7 +6,7 @@ import math
 from dataclasses import asdict
 from typing import Any
 
-from bedrest.cli.file_flags import add_file_arguments
+from bedrest.cli.file_flags import add_file_arguments, add_jobs_argument
 from bedrest.cli.output import complain, warn
 from bedrest.cli.score_tables import score_tables
 from bedrest.cli.settings_flags import add_settings_flags, overrides_from
@@ -21,6 +21,7 @@ def add_command(subparsers: "argparse._SubParsersAction[Any]") -> None:
         "the day on which the last ends, and unknown on other days.",
     )
     add_file_arguments(parser)
+    add_jobs_argument(parser)
     parser.add_argument(
         "--live", action="store_true", help="score the live state, alone unless --method is given"
     )

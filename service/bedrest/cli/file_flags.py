@@ -13,7 +13,7 @@ def add_file_arguments(parser: argparse.ArgumentParser, *, diary: bool = True) -
         type=Path,
         help="a device's export or a plain table, a folder of them, or - for standard input",
     )
-    parser.set_defaults(diary=None)
+    parser.set_defaults(diary=None, first_night=None, jobs=1)
     if diary:
         parser.add_argument(
             "--diary",
@@ -21,10 +21,43 @@ def add_file_arguments(parser: argparse.ArgumentParser, *, diary: bool = True) -
             type=Path,
             help="sleep logs as CSV, in long or GGIR's wide form",
         )
+        parser.add_argument(
+            "--first-night",
+            choices=("evening", "ggir"),
+            help="a diary's night 1: from the first day's evening (default), or as GGIR counts it",
+        )
+    group = parser.add_argument_group("for any other table")
+    group.add_argument(
+        "--column",
+        metavar="NAME=HEADING",
+        action="append",
+        dest="columns",
+        help="the heading or column number for axis1, time, id, x and so on; may be repeated",
+    )
+    group.add_argument("--start", metavar="T", help="the time of the first row, if it has none")
+    group.add_argument(
+        "--epoch-s", metavar="N", type=float, help="the seconds from one row to the next"
+    )
     group = parser.add_argument_group("for a file that could be read in two ways")
     group.add_argument("--date-order", choices=("dmy", "mdy", "ymd"), help="of day, month and year")
     group.add_argument("--decimal", choices=(".", ","), metavar=".|,", help="the decimal mark")
     group.add_argument("--encoding", metavar="NAME", type=_encoding, help="such as cp1252")
+
+
+def add_jobs_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--jobs",
+        metavar="N",
+        type=_jobs,
+        help="how many files to read at once (default: all cores)",
+    )
+    parser.set_defaults(jobs=None)
+
+
+def _jobs(text: str) -> int:
+    if not text.isdecimal() or not int(text):
+        raise argparse.ArgumentTypeError(f"must be a whole number from 1 (got {text!r})")
+    return int(text)
 
 
 def _encoding(name: str) -> str:

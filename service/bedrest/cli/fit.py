@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from bedrest.cli.file_flags import add_file_arguments
+from bedrest.cli.file_flags import add_file_arguments, add_jobs_argument
 from bedrest.cli.output import printable
 from bedrest.cli.settings_flags import add_settings_flags, overrides_from
 from bedrest.errors import UsageError
@@ -26,6 +26,7 @@ def add_command(subparsers: "argparse._SubParsersAction[Any]") -> None:
         "with a truth column or a diary, one wearer a file, and writes the settings as JSON.",
     )
     add_file_arguments(parser)
+    add_jobs_argument(parser)
     parser.add_argument(
         "--out", metavar="FILE", type=Path, help="for the settings (default: standard output)"
     )

@@ -1,28 +1,33 @@
 """The output formats of `classify`. A printer is shown one file's outcome after another."""
 
+import argparse
 import csv
 import json
 import shutil
 import sys
-from collections.abc import Callable
-from typing import Protocol
+from typing import Any
 from zoneinfo import ZoneInfo
 
 from bedrest.cli.actogram import glyphs_for
 from bedrest.cli.table import table_lines
+from bedrest.errors import UsageError
 from bedrest.exports.minute_labels import minute_labels
-from bedrest.exports.spreadsheet import SEGMENT_COLUMNS, spreadsheet_cell
+from bedrest.exports.spreadsheet import SEGMENT_COLUMNS, spreadsheet_cell, summaries_csv
 from bedrest.messages.times import format_time
 from bedrest.offline import Outcome
 
 MINUTE_COLUMNS = ("device", "method", "time", "label")
 
 
-class Printer(Protocol):
-    def show(self, outcome: Outcome) -> None: ...
+class Printer:
+    def show(self, outcome: Outcome) -> None:
+        raise NotImplementedError
+
+    def finish(self) -> None:
+        pass
 
 
-class TablePrinter:
+class TablePrinter(Printer):
     def show(self, outcome: Outcome) -> None:
         width = shutil.get_terminal_size().columns
         for line in table_lines(outcome.results, glyphs_for(sys.stdout.encoding), width):
@@ -30,13 +35,13 @@ class TablePrinter:
         sys.stdout.flush()
 
 
-class JsonLinesPrinter:
+class JsonLinesPrinter(Printer):
     def show(self, outcome: Outcome) -> None:
         sys.stdout.buffer.writelines(payload + b"\n" for payload in outcome.payloads)
         sys.stdout.buffer.flush()
 
 
-class CsvPrinter:
+class CsvPrinter(Printer):
     def __init__(self) -> None:
         self._writer = csv.writer(sys.stdout, lineterminator="\n")
         self._writer.writerow(SEGMENT_COLUMNS)
@@ -49,7 +54,7 @@ class CsvPrinter:
         )
 
 
-class MinutePrinter:
+class MinutePrinter(Printer):
     def __init__(self, output_format: str) -> None:
         self._writer = (
             None if output_format == "jsonl" else csv.writer(sys.stdout, lineterminator="\n")
@@ -68,8 +73,24 @@ class MinutePrinter:
                     print(json.dumps(dict(zip(MINUTE_COLUMNS, row, strict=True))))
 
 
-PRINTERS: dict[str, Callable[[], Printer]] = {
-    "table": TablePrinter,
-    "jsonl": JsonLinesPrinter,
-    "csv": CsvPrinter,
-}
+class DayPrinter(Printer):
+    """Holds the rows back, since the columns are those of every method that any file used."""
+
+    def __init__(self) -> None:
+        self._days: list[dict[str, Any]] = []
+
+    def show(self, outcome: Outcome) -> None:
+        self._days += [result for result in outcome.results if result["type"] == "summary"]
+
+    def finish(self) -> None:
+        sys.stdout.write(summaries_csv(self._days))
+
+
+def printer_for(args: argparse.Namespace) -> Printer:
+    if args.per_day:
+        if args.format == "jsonl":
+            raise UsageError("--per-day writes CSV; --format jsonl alone has every summary")
+        return DayPrinter()
+    if args.per_minute:
+        return MinutePrinter(args.format)
+    return {"table": TablePrinter, "jsonl": JsonLinesPrinter, "csv": CsvPrinter}[args.format]()

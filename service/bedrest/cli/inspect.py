@@ -2,11 +2,14 @@
 
 import argparse
 import json
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from bedrest.cli.file_flags import add_file_arguments
+from bedrest.cli.file_flags import add_file_arguments, add_jobs_argument
 from bedrest.cli.output import printable
 from bedrest.cli.settings_flags import add_settings_flags
+
+if TYPE_CHECKING:
+    from bedrest.cli.recordings import Opened
 
 MAX_GAPS_SHOWN = 5
 
@@ -18,6 +21,7 @@ def add_command(subparsers: "argparse._SubParsersAction[Any]") -> None:
         description="Shows each file's format, span, epoch or rate, axes, wear site and gaps.",
     )
     add_file_arguments(parser, diary=False)
+    add_jobs_argument(parser)
     parser.add_argument(
         "--format", choices=("table", "jsonl"), default="table", help="default table"
     )
@@ -27,11 +31,9 @@ def add_command(subparsers: "argparse._SubParsersAction[Any]") -> None:
 
 def run(args: argparse.Namespace) -> int:
     from bedrest.cli.recordings import FileRun
-    from bedrest.files.contents import contents_of
 
     files = FileRun(args)
-    for opened in files:
-        contents = {"device": opened.device, "kind": opened.kind} | contents_of(opened.recording)
+    for contents in files.each(_contents):
         if args.format == "jsonl":
             print(json.dumps(contents), flush=True)
             continue
@@ -40,6 +42,12 @@ def run(args: argparse.Namespace) -> int:
             print(f"  {name:<10} {printable(value)}")
         print(flush=True)
     return files.status
+
+
+def _contents(opened: "Opened") -> dict[str, Any]:
+    from bedrest.files.contents import contents_of
+
+    return {"device": opened.device, "kind": opened.kind} | contents_of(opened.recording)
 
 
 def _rows(contents: dict[str, Any]) -> list[tuple[str, str]]:

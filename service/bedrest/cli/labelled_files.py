@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Sequence
+from functools import partial
 
 from bedrest.cli.recordings import FileRun, Opened
 from bedrest.errors import BedrestError
@@ -17,33 +18,34 @@ def read_wearers(
     args: argparse.Namespace, methods: Sequence[str] = ("tree",)
 ) -> tuple[list[Wearer], int]:
     """A wearer for each file that one of the methods can be scored on, and the exit status."""
-    files, wearers = FileRun(args), list[Wearer]()
-    for opened in files:
-        recording = opened.recording
-        usable = [m for m in methods if opened.kind in KINDS_OF_METHODS.get(m, KINDS_WITH_COUNTS)]
-        try:
-            if not usable:
-                raise ValueError(f"holds {opened.kind} data, which {methods[0]} does not take")
-            truth = _truth(opened, from_diary=args.diary is not None)
-        except ValueError as error:
-            files.fail(f"{recording.path}: {error}")
-            continue
-        overrides = recording.overrides | {
-            "methods": [m for m in usable if m in REST_LABELS] or None
-        }
-        if opened.kind == "raw":
-            overrides["count_scale"] = 1
-        wearer = wearer_from(opened.device, recording.messages, overrides, truth)
-        for detail in wearer.rejections:
-            files.fail(f"{recording.path}: {detail}")
-        seen = (s for m in (*wearer.rest, "tree") for s in wearer.recordings(m))
-        if any(stretch.scored.any() for stretch in seen):
-            wearers.append(wearer)
-        else:
-            files.fail(f"{recording.path}: no minute has both data and a truth")
+    files = FileRun(args)
+    wearers = list(files.each(partial(_wearer, methods=methods, from_diary=args.diary is not None)))
     if not wearers:
         raise BedrestError("no file can be scored")
     return wearers, files.status
+
+
+def _wearer(opened: Opened, methods: Sequence[str], from_diary: bool) -> Wearer | None:
+    recording, report = opened.recording, opened.recording.report
+    usable = [m for m in methods if opened.kind in KINDS_OF_METHODS.get(m, KINDS_WITH_COUNTS)]
+    try:
+        if not usable:
+            raise ValueError(f"holds {opened.kind} data, which {methods[0]} does not take")
+        truth = _truth(opened, from_diary=from_diary)
+    except ValueError as error:
+        report.damaged(str(error))
+        return None
+    overrides = recording.overrides | {"methods": [m for m in usable if m in REST_LABELS] or None}
+    if opened.kind == "raw":
+        overrides["count_scale"] = 1
+    wearer = wearer_from(opened.device, recording.messages, overrides, truth)
+    for detail in wearer.rejections:
+        report.damaged(detail)
+    seen = (s for m in (*wearer.rest, "tree") for s in wearer.recordings(m))
+    if any(stretch.scored.any() for stretch in seen):
+        return wearer
+    report.damaged("no minute has both data and a truth")
+    return None
 
 
 def _truth(opened: Opened, *, from_diary: bool) -> Truth:

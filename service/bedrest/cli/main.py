@@ -9,6 +9,7 @@ import io
 import os
 import sys
 from collections.abc import Sequence
+from importlib import import_module
 from importlib.metadata import entry_points, version
 from typing import Any, NoReturn
 
@@ -19,6 +20,7 @@ from bedrest.errors import BedrestError, UsageError
 # What a shell reports for a process that SIGINT or SIGPIPE ended.
 INTERRUPTED = 130
 PIPE_CLOSED = 141
+RUN_ANYWHERE = ("classify", "inspect", "evaluate", "tune", "fit")
 
 
 class OneLineParser(argparse.ArgumentParser):
@@ -37,7 +39,7 @@ def build_parser() -> argparse.ArgumentParser:
         epilog="New here? Try 'bedrest demo'.",
     )
     parser.add_argument("--version", action="version", version=f"bedrest {version('bedrest')}")
-    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND")
+    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", dest="command")
     serve.add_command(subparsers)
     cluster.add_command(subparsers)
     classify.add_command(subparsers)
@@ -78,7 +80,20 @@ def _run(argv: Sequence[str] | None) -> int:
     if "run" not in args:
         parser.print_help(sys.stderr)
         return 2
+    if args.command not in RUN_ANYWHERE and not _is_posix():
+        raise BedrestError(
+            f"{args.command} needs Linux or macOS, so on Windows use WSL or Docker; "
+            f"{', '.join(RUN_ANYWHERE)} run here"
+        )
     return int(args.run(args))
+
+
+def _is_posix() -> bool:
+    try:
+        import_module("fcntl")
+    except ImportError:
+        return False
+    return True
 
 
 def _abandon_stdout() -> None:

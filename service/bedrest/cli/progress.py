@@ -36,6 +36,11 @@ class ProgressBar:
         if done >= size:
             self.close()
 
+    def clear(self) -> None:
+        """Makes room for other output, until the next `show`."""
+        if self._bar is not None:
+            self._bar.clear()
+
     def close(self) -> None:
         if self._bar is not None:
             self._bar.close()

@@ -1,24 +1,34 @@
 """Walks through the files of one command, so that a bad one does not stop the others."""
 
 import argparse
-from collections.abc import Iterator
-from dataclasses import replace
+import glob
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
 from itertools import chain
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar, cast
 
 from bedrest.cli.output import complain, warn
 from bedrest.cli.progress import ProgressBar
 from bedrest.cli.settings_flags import overrides_from
-from bedrest.errors import BedrestError
-from bedrest.files import ReadOptions, Recording, Report, device_id_of, open_recording, read_diary
+from bedrest.cli.workers import in_order, workers_for
+from bedrest.errors import UsageError
+from bedrest.files import (
+    Diary,
+    ReadOptions,
+    Recording,
+    Report,
+    device_id_of,
+    read_diary,
+    recordings_in,
+)
+from bedrest.files.folders import recordings_among
+from bedrest.files.layout import checked_columns, checked_start, checked_step
 from bedrest.messages.inputs import DiaryMessage
 from bedrest.messages.settings import settings_from
 
-STANDARD_INPUT = Path("-")
-# What a file browser leaves in a folder.
-CLUTTER = ("thumbs.db", "desktop.ini", "__macosx")
-NOTES = ("readme", "license", "licence")
+T = TypeVar("T")
 SITES_OF_PROFILES = {"wrist": ("wrist",), "waist": ("waist", "hip")}
 
 
@@ -31,74 +41,157 @@ class Opened(NamedTuple):
     diary: list[DiaryMessage]
 
 
-class FileRun:
-    """Yields each file in turn, and prints its faults once it has been read."""
+class _File(NamedTuple):
+    path: Path
+    device: str | None = None
 
+
+class _Done(NamedTuple):
+    """What came of one recording. Without a `device`, only the report tells."""
+
+    report: Report
+    device: str | None = None
+    result: object = None
+    diary_warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class _Reader:
+    """All that another process needs to do a command's job on a file."""
+
+    job: Callable[[Opened], object]
+    options: ReadOptions
+    diary: Diary | None
+
+    def read(self, file: _File, bar: ProgressBar | None = None) -> Iterator[_Done]:
+        options = replace(self.options, progress=bar.show if bar else None)
+        for found in recordings_in(file.path, options, file.device):
+            done = _Done(found) if isinstance(found, Report) else self._done(found)
+            if bar:
+                bar.close()
+            yield done
+
+    def read_all(self, file: _File) -> list[_Done]:
+        return list(self.read(file))
+
+    def _done(self, recording: Recording) -> _Done:
+        report, device = recording.report, recording.device
+        if (first := next(recording.messages, None)) is None:
+            report.damaged("holds no usable data")
+            return _Done(report)
+        if first.kind != "posture":
+            _check_wear_site(recording)
+        entries, told = list[DiaryMessage](), list[str]()
+        if self.diary:
+            told, zone = self.diary.report.warnings, settings_from(recording.overrides).zone
+            told.clear()
+            entries = self.diary.entries_for(device, first.start, zone)
+        whole = replace(recording, messages=chain([first], recording.messages))
+        return _Done(
+            report, device, self.job(Opened(device, first.kind, whole, entries)), tuple(told)
+        )
+
+
+class FileRun:
     def __init__(self, args: argparse.Namespace, device: str | None = None) -> None:
         self.status = 0
         self._args, self._device = args, device
-        self._options = ReadOptions(
-            overrides_from(args),
-            date_order=args.date_order,
-            decimal=args.decimal,
-            encoding=args.encoding,
+        self._options = _read_options(args)
+        self._diary = args.diary and read_diary(
+            args.diary, self._options, ggir_nights=args.first_night == "ggir"
         )
-        self._diary = read_diary(args.diary, self._options) if args.diary else None
 
     def fail(self, text: str) -> None:
         complain(text)
         self.status = 1
 
-    def __iter__(self) -> Iterator[Opened]:
-        owners: dict[str, Path] = {}
-        for path in self._paths():
-            bar = ProgressBar(path)
-            device = self._device or ("stdin" if path == STANDARD_INPUT else device_id_of(path))
-            try:
-                recording = open_recording(path, replace(self._options, progress=bar.show))
-                opened = self._opened(device, recording)
-            except BedrestError as error:
-                bar.close()
-                self.fail(str(error))
-                continue
-            if self._device is None and owners.setdefault(device, path) != path:
-                warn(f"{path}: has the same device name, {device}, as {owners[device]}")
-            if opened:
-                yield opened
-            bar.close()
-            self._tell(recording.report)
-        if self._diary:
-            self._tell(self._diary.report)
+    def each(self, job: Callable[[Opened], T | None]) -> Iterator[T]:
+        """What the job makes of each recording, in their order, followed by its faults.
 
-    def _paths(self) -> Iterator[Path]:
-        diary = self._args.diary and self._args.diary.resolve()
-        for path in self._args.files:
-            if not path.is_dir():
-                yield path
-                continue
-            found = [
-                f for f in sorted(path.rglob("*")) if _is_data(f, path) and f.resolve() != diary
-            ]
-            if not found:
-                self.fail(f"{path}: the folder holds no files")
-            yield from found
-
-    def _opened(self, device: str, recording: Recording) -> Opened | None:
-        first = next(recording.messages, None)
-        if first is None:
-            recording.report.damaged("holds no usable data")
-            return None
-        if first.kind != "posture":
-            _check_wear_site(recording)
-        entries = self._diary.entries_for(device, first.start) if self._diary else []
-        whole = replace(recording, messages=chain([first], recording.messages))
-        return Opened(device, first.kind, whole, entries)
-
-    def _tell(self, report: Report) -> None:
-        for warning in report.warnings:
+        The job may run in another process. It tells of faults through the recording's report.
+        """
+        told = dict.fromkeys(self._diary.report.warnings if self._diary else ())
+        owners: dict[str, str] = {}
+        for done in self._all(_Reader(job, self._options, self._diary)):
+            name = str(done.report.path)
+            if (
+                done.device
+                and self._device is None
+                and owners.setdefault(done.device, name) != name
+            ):
+                warn(f"{name}: has the same device name, {done.device}, as {owners[done.device]}")
+            if done.result is not None:
+                yield cast(T, done.result)
+            for warning in done.report.warnings:
+                warn(warning)
+            for problem in done.report.problems:
+                self.fail(problem)
+            told |= dict.fromkeys(done.diary_warnings)
+        if self._diary and not self._diary.has_ids and len(owners) > 1:
+            told[
+                f"{self._args.diary}: has no id column, so its nights are used for every device"
+            ] = None
+        for warning in told:
             warn(warning)
-        for problem in report.problems:
-            self.fail(problem)
+
+    def _all(self, reader: _Reader) -> Iterator[_Done]:
+        files = list(self._files())
+        workers = workers_for([file.path for file in files], self._args.jobs)
+        if workers == 1:
+            for file in files:
+                yield from reader.read(file, ProgressBar(file.path))
+            return
+        bar = ProgressBar(Path("files"), unit="file")
+        for count, found in enumerate(in_order(reader.read_all, files, workers), 1):
+            bar.clear()
+            yield from found
+            bar.show(count, len(files))
+
+    def _files(self) -> Iterator[_File]:
+        diary = self._args.diary and self._args.diary.resolve()
+        for path in chain.from_iterable(map(_expanded, self._args.files)):
+            if not path.is_dir():
+                yield _File(path, self._device)
+                continue
+            inside = (
+                f.relative_to(path) for f in path.rglob("*") if f.is_file() and f.resolve() != diary
+            )
+            if not (found := recordings_among(inside)):
+                self.fail(f"{path}: the folder holds no files")
+            for each in found:
+                yield _File(
+                    path / each,
+                    self._device or device_id_of(path.absolute() / each, in_folder=True),
+                )
+
+
+def _expanded(path: Path) -> list[Path]:
+    """Windows leaves `*.csv` to the program."""
+    if not set(str(path)) & set("*?") or path.exists():
+        return [path]
+    return [Path(name) for name in sorted(glob.glob(str(path)))] or [path]  # noqa: PTH207
+
+
+def _read_options(args: argparse.Namespace) -> ReadOptions:
+    def checked(flag: str, check: Callable[[Any], T], value: object) -> T | None:
+        try:
+            return None if value is None else check(value)
+        except ValueError as error:
+            raise UsageError(f"{flag}: {error}") from None
+
+    pairs = [text.partition("=") for text in args.columns or ()]
+    if not all(equals for _, equals, _ in pairs):
+        raise UsageError("--column: needs NAME=HEADING, such as axis1=AC")
+    columns = {name.strip(): heading for name, _, heading in pairs}
+    return ReadOptions(
+        overrides_from(args),
+        date_order=args.date_order,
+        decimal=args.decimal,
+        encoding=args.encoding,
+        columns=checked("--column", checked_columns, columns) or {},
+        start=checked("--start", partial(checked_start, order=args.date_order), args.start),
+        epoch_s=checked("--epoch-s", checked_step, args.epoch_s),
+    )
 
 
 def warn_of_unused_diary(opened: Opened) -> None:
@@ -106,13 +199,6 @@ def warn_of_unused_diary(opened: Opened) -> None:
         opened.recording.report.warn(
             "the diary has no effect: it guides only the nights of raw data"
         )
-
-
-def _is_data(path: Path, folder: Path) -> bool:
-    parts = [part.lower() for part in path.relative_to(folder).parts]
-    if path.stem.lower() in NOTES:
-        return False
-    return path.is_file() and not any(p.startswith((".", "~$")) or p in CLUTTER for p in parts)
 
 
 def _check_wear_site(recording: Recording) -> None:

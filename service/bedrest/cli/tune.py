@@ -7,7 +7,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from bedrest.cli.file_flags import add_file_arguments
+from bedrest.cli.file_flags import add_file_arguments, add_jobs_argument
 from bedrest.cli.output import warn
 from bedrest.cli.score_tables import aligned, number
 from bedrest.cli.settings_flags import add_settings_flags, overrides_from
@@ -28,6 +28,7 @@ def add_command(subparsers: "argparse._SubParsersAction[Any]") -> None:
         "them on the other half, and writes settings for --settings or the config topic.",
     )
     add_file_arguments(parser)
+    add_jobs_argument(parser)
     parser.add_argument(
         "--search",
         choices=("nelder-mead", "grid"),

@@ -43,7 +43,7 @@ def read_activpal(table: Table, options: ReadOptions, report: Report) -> Iterato
     columns = table.columns(places, options, report)
     if names.index("time") not in columns.time:
         report.warn("the column Time cannot be read, so a less exact time is used")
-    return read_events(table, lambda: _Rows(columns).parse, options, report)
+    return read_events(table, _Rows(columns).parse, columns.zone, report)
 
 
 def _known_name(heading: str) -> str:
@@ -66,13 +66,15 @@ class _Rows:
         duration_s = columns.number(cells, DURATION, LONGEST_EVENT_S)
         # A column that holds 3.1 is often saved again with 1 as 1.0.
         code = columns.axes[CODE]
-        cells[code] = re.sub(r"^(\d)\.0+$", r"\1", cells[code].replace(",", "."))
+        if cells[code] not in POSTURES:
+            cells[code] = re.sub(r"^(\d)\.0+$", r"\1", cells[code].replace(",", "."))
         posture = columns.choice(cells, CODE, POSTURES)
         total = columns.whole_number(cells, STRIDES, 1000 * MAX_STEPS)
         # Despite its name the total counts strides. Its rise is this row's own only if no row is
         # missing before it.
         rise = (total - self._total) * STEPS_PER_STRIDE
-        follows = abs(face_value(moment) - self._end) < HALF_A_SAMPLE_S and 0 <= rise <= MAX_STEPS
-        self._end, self._total = face_value(moment) + duration_s, total
+        start = face_value(moment)
+        follows = abs(start - self._end) < HALF_A_SAMPLE_S and 0 <= rise <= MAX_STEPS
+        self._end, self._total = start + duration_s, total
         steps = rise if follows else STEPS_PER_STRIDE
         return EventRow(moment, duration_s, posture, steps if posture == "stepping" else 0)

@@ -5,17 +5,18 @@ hour in spring and repeats one in autumn. The other, as in most devices, runs st
 the first row's offset. Only the rows around a change tell which, so the times are surveyed first.
 """
 
-from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from datetime import datetime, timedelta, timezone, tzinfo
 
 from bedrest.files.recording import Report
 
 # An event that starts this near to the end of the one before follows it directly.
 _ADJOINING = timedelta(minutes=1)
+UNIX_EPOCH = datetime.fromisoformat("1970-01-01")
 
 
 def face_value(moment: datetime) -> float:
     """Seconds for comparing rows, before it is known which offset they have."""
-    return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+    return moment.timestamp() if moment.tzinfo else (moment - UNIX_EPOCH).total_seconds()
 
 
 def _offsets(zone: tzinfo, wall: datetime) -> tuple[timedelta, timedelta]:
@@ -33,7 +34,8 @@ class Clock:
     """Reads times in `zone`, in the order of the rows."""
 
     def __init__(self, zone: tzinfo) -> None:
-        self._zone = zone
+        self.zone = zone
+        self._fixed = zone.utcoffset(None)
         self._in_repeated_hour: datetime | None = None
         self._second_time_round = False
 
@@ -41,9 +43,11 @@ class Clock:
         """`expected` is the end of the row before, if rows have lengths."""
         if moment.tzinfo is not None:
             return moment.timestamp()
-        before, after = _offsets(self._zone, moment)
+        if self._fixed is not None:
+            return face_value(moment) - self._fixed.total_seconds()
+        before, after = _offsets(self.zone, moment)
         if before < after:
-            raise ValueError(f"time: {moment} does not exist in {self._zone}")
+            raise ValueError(f"time: {moment} does not exist in {self.zone}")
         previous = self._in_repeated_hour
         if before == after or previous is None or abs(moment - previous) >= before - after:
             self._second_time_round = False
@@ -61,7 +65,7 @@ class ClockSurvey:
     """Sees every time of a file, then tells which kind of clock wrote them."""
 
     def __init__(self, zone: tzinfo) -> None:
-        self._zone = zone
+        self.zone = zone
         self._first: datetime | None = None
         self._previous: tuple[datetime, timedelta] | None = None
         self._previous_end: datetime | None = None
@@ -73,7 +77,7 @@ class ClockSurvey:
         """With the `length` of events, even one that lasts all night does not hide a change."""
         if moment.tzinfo is not None:
             return
-        before, after = _offsets(self._zone, moment)
+        before, after = _offsets(self.zone, moment)
         self._first = self._first or moment
         self._ran_through_spring |= before < after
         if self._previous and not self._see_join(moment, before, after, self._previous[1]):
@@ -122,15 +126,15 @@ class ClockSurvey:
         ran_on = self._ran_through_spring or self._ran_through_autumn
         if self._first is not None and ran_on and not self._repeated:
             # A first row in a repeated hour that the file does not repeat is in its second round.
-            kept = timezone(min(_offsets(self._zone, self._first)))
+            kept = timezone(min(_offsets(self.zone, self._first)))
             report.warn(
-                f"the times run straight through a clock change in {self._zone}, "
+                f"the times run straight through a clock change in {self.zone}, "
                 f"so all are read as {kept}, like the first row"
             )
             return Clock(kept)
         if self._hidden_change is not None and not (self._skipped or self._repeated):
             report.warn(
                 f"the clocks changed in a gap before {self._hidden_change}; the times are read as "
-                f"local time in {self._zone}, which is off if the device's clock did not change"
+                f"local time in {self.zone}, which is off if the device's clock did not change"
             )
-        return Clock(self._zone)
+        return Clock(self.zone)

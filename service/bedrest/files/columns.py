@@ -2,8 +2,9 @@
 
 import csv
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import UTC, datetime, tzinfo
 from typing import TypeVar
 
 from bedrest.files.dates import read_time
@@ -16,7 +17,10 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Columns:
-    """`time` holds the place of a full time, or of a date and a time of day, or none."""
+    """`time` holds the place of a full time, or of a date and a time of day, or none.
+
+    Times without an offset are in `zone`. `labels` are what the file calls the `axes`.
+    """
 
     width: int
     time: tuple[int, ...]
@@ -25,6 +29,8 @@ class Columns:
     read_time: Callable[[str], datetime] = read_time
     decimal: DecimalMark | None = "."
     scales: dict[str, float] = field(default_factory=dict)
+    zone: tzinfo = UTC
+    labels: dict[str, str] = field(default_factory=dict)
 
     def cells(self, line: str) -> list[str]:
         cells = split(line, self.separator)
@@ -68,17 +74,17 @@ class Columns:
         return meanings[cell.lower()]
 
     def _number(self, cells: list[str], name: str, least: float, most: float) -> float | None:
-        cell = cells[self.axes[name]]
+        cell, label = cells[self.axes[name]], self.labels.get(name, name)
         try:
             number = read_number(cell, self.decimal)
         except ValueError as error:
-            raise ValueError(f"{name}: {error} (got {quoted(cell)})") from None
+            raise ValueError(f"{label}: {error} (got {quoted(cell)})") from None
         if number is None:
             return None
         number *= self.scales.get(name, 1)
         if not least <= number <= most:
             raise ValueError(
-                f"{name}: must be from {least:,.0f} to {most:,.0f} (got {quoted(cell)})"
+                f"{label}: must be from {least:,.0f} to {most:,.0f} (got {quoted(cell)})"
             )
         return number
 
@@ -99,3 +105,18 @@ def split(line: str, separator: str) -> list[str]:
         # How a spreadsheet is told to keep a cell as text.
         cells = [cell[2:-1] if cell.startswith('="') else cell for cell in cells]
     return [cell.strip() for cell in cells]
+
+
+def cells_at(lines: list[str], at: int, separator: str) -> list[str]:
+    """One column's cell of each line, or nothing where a line has none."""
+
+    def cell(line: str) -> str:
+        try:
+            return split(line, separator)[at]
+        except (ValueError, IndexError):
+            return ""
+
+    if separator != " " and not any('"' in line for line in lines):
+        with suppress(IndexError):
+            return [line and line.split(separator, at + 1)[at].strip() for line in lines]
+    return list(map(cell, lines))

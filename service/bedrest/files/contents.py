@@ -45,7 +45,7 @@ def contents_of(recording: Recording) -> dict[str, Any]:
                 covered.append([first, last])
     zone = settings_from(recording.overrides).zone
     return {
-        "file": str(recording.path),
+        "file": str(recording.report.path),
         "format": recording.format,
         "start": format_time(start, zone),
         "end": format_time(end, zone),

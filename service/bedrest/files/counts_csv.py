@@ -1,155 +1,94 @@
 """A table of times and counts: `time,axis1[,axis2,axis3,vm]`. Other columns are ignored.
 
-The file is surveyed for its epoch and its kind of clock, then read for its counts.
+All its rows are parsed, and surveyed for the epoch and the kind of clock, before any is given.
 """
 
 import re
-from collections import Counter
-from collections.abc import Iterator
-from datetime import datetime, timedelta
-from itertools import groupby, islice
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from datetime import tzinfo
+from itertools import chain
 
-from bedrest.files.clock import Clock, ClockSurvey, face_value
+import numpy as np
+
+from bedrest.files.backsteps import Backsteps
+from bedrest.files.clock import ClockSurvey
 from bedrest.files.columns import Columns
-from bedrest.files.epochs import EpochRow, EpochSurvey, checked_epoch, gather
+from bedrest.files.dropped_seconds import rows_per_minute, spread_rows
+from bedrest.files.epochs import EpochSurvey, Lengths, checked_epoch, gather_blocks
 from bedrest.files.recording import ReadOptions, Report
+from bedrest.files.row_times import counted, parsed, placed, survey
+from bedrest.files.rows import MICRO, Rows
+from bedrest.files.spool import Spool
 from bedrest.files.table import Table
 from bedrest.files.text_source import DamagedFileError
 from bedrest.messages.inputs import AXES, LARGEST_COUNT, CountsMessage
 
-SURVEYED_FOR_SECONDS = 600
-HALF_A_SECOND = timedelta(seconds=0.5)
+LIMITS = (0, LARGEST_COUNT)
+VM_STANDS_IN = (
+    "has no axis 1, so the vector magnitude stands in for it; sadeh, cole-kripke and the profiles "
+    "on axis 1 were made for lower counts"
+)
 
 
-class _Row(NamedTuple):
-    line: int
-    moment: datetime
-    cells: list[str]
-
-
-def read_counts_csv(table: Table, options: ReadOptions, report: Report) -> Iterator[CountsMessage]:
-    columns = table.columns(AXES, options, report)
-    if table.start:
-        return _read_stepped(table, table.start, columns, options, report)
-    per_minute = _rows_per_minute(table, columns, report)
-
-    def rows(faults: Report) -> Iterator[_Row]:
-        timed = _timed(table, columns, faults)
-        return _with_seconds(timed, per_minute, faults) if per_minute > 1 else timed
-
-    epochs, clocks, trial = EpochSurvey(), ClockSurvey(options.zone), Report(report.path)
-    usable = False
-    for row in rows(trial):
-        usable = True
-        epochs.see(face_value(row.moment))
-        clocks.see(row.moment)
-    if not usable:
-        raise trial.nothing_usable()
-    epoch_s, clock = epochs.epoch_s(report), clocks.clock(report)
-    if epoch_s != 60 and re.search(
-        r"cpm|(/|per.?)min", table.headings[columns.axes["axis1"]].lower()
-    ):
-        raise ValueError(f"has counts per minute, but its rows are {epoch_s} s apart")
-    counted = _counted(rows(report), columns, clock, report)
-    return gather(counted, list(columns.axes), epoch_s, report)
-
-
-def _read_stepped(
-    table: Table, start: datetime, columns: Columns, options: ReadOptions, report: Report
+def read_counts_csv(
+    table: Table, options: ReadOptions, report: Report, imputed: int | None = None
 ) -> Iterator[CountsMessage]:
-    first, epoch_s = Clock(options.zone).seconds(start), checked_epoch(table.step_s)
-    if not table.sample:
-        raise ValueError("has no usable rows")
+    """Rows with other than 0 in the column `imputed` were not measured, and are missing."""
+    columns = table.columns(AXES, options, report)
+    if "axis1" not in columns.axes:
+        report.warn(VM_STANDS_IN)
+        columns = replace(columns, axes=dict.fromkeys(("axis1", "vm"), columns.axes["vm"]))
+    axes = list(columns.axes)
+    if imputed is not None:
+        columns = replace(columns, axes=columns.axes | {"imputed": imputed})
+    blocks = (
+        counted(table, columns, LIMITS, report) if table.start else _timed(table, columns, report)
+    )
+    if imputed is not None:
+        blocks = map(_without_imputed, blocks)
+    if not table.start and options.epoch_s:
+        report.heeded.add("epoch_s")
+    epoch_s = table.step_s or options.epoch_s
+    messages = counts_of(blocks, axes, columns.zone, epoch_s, report)
+    if (first := next(messages, None)) is None:
+        raise report.nothing_usable()
+    heading = table.label(columns.axes["axis1"]).lower()
+    if first.epoch_s != 60 and re.search(r"cpm|(/|per.?)min", heading):
+        raise ValueError(f"has counts per minute, but its rows are {first.epoch_s} s apart")
+    return chain([first], messages)
 
-    def rows() -> Iterator[EpochRow]:
-        index = 0
-        try:
-            for number, line in table.lines(report):
-                try:
-                    if not any(cells := columns.cells(line)):
-                        continue
-                    counts = columns.numbers(cells, 0, LARGEST_COUNT)
-                    yield EpochRow(number, first + index * epoch_s, counts)
-                except ValueError as error:
-                    report.bad_row(number, str(error))
-                index += 1
-        except DamagedFileError as error:
-            report.damaged(str(error))
 
-    return gather(rows(), list(columns.axes), epoch_s, report)
+def counts_of(
+    blocks: Iterable[Rows], axes: Sequence[str], zone: tzinfo, epoch_s: float | None, report: Report
+) -> Iterator[CountsMessage]:
+    """Without `epoch_s`, the times tell it. Raises `ValueError` if they cannot be used."""
+    epochs, clocks, backsteps = EpochSurvey(), ClockSurvey(zone), Backsteps()
+    spool, keys = Spool[Rows](), []
+    for rows in blocks:
+        keys.append(spool.put(rows))
+        epochs.see(rows.times)
+        backsteps.see(rows.lines, rows.times)
+        survey(rows, clocks)
+    backsteps.check()
+    backsteps.warn(report)
+    lengths = Lengths([0], [checked_epoch(epoch_s)]) if epoch_s else epochs.lengths(report)
+    clock = clocks.clock(report)
+    parts = (part for key in keys for part in lengths.split(spool.get(key)))
+    return gather_blocks(((placed(rows, clock, report), s) for rows, s in parts), axes, report)
 
 
-def _timed(table: Table, columns: Columns, report: Report) -> Iterator[_Row]:
+def _timed(table: Table, columns: Columns, report: Report) -> Iterator[Rows]:
+    if (per_minute := rows_per_minute(table, columns, report)) > 1:
+        yield from spread_rows(table, columns, LIMITS, per_minute, report)
+        return
     try:
-        for number, line in table.lines(report):
-            try:
-                if any(cells := columns.cells(line)):
-                    moment = columns.moment(cells)
-                    # Serial days miss the second by a little.
-                    if moment.microsecond and ":" not in cells[columns.time[-1]]:
-                        moment = (moment + HALF_A_SECOND).replace(microsecond=0)
-                    yield _Row(number, moment, cells)
-            except ValueError as error:
-                report.bad_row(number, str(error))
+        for rows in parsed(table, columns, LIMITS, report.bad_row, report):
+            whole = (rows.times + MICRO // 2) // MICRO * MICRO
+            yield rows._replace(times=whole) if table.has_numeric_times(columns) else rows
     except DamagedFileError as error:
         report.damaged(str(error))
 
 
-def _rows_per_minute(table: Table, columns: Columns, report: Report) -> int:
-    """More than 1 if a spreadsheet has dropped the seconds of shorter epochs."""
-    rows = list(islice(_timed(table, columns, Report(report.path)), SURVEYED_FOR_SECONDS))
-    if not rows or any(row.moment.second for row in rows):
-        return 1
-    minutes = [[row.cells for row in run] for _, run in groupby(rows, lambda row: row.moment)]
-    size = Counter(map(len, minutes[1:-1] or minutes)).most_common(1)[0][0]
-    if size == 1:
-        return 1
-    if all(cells == minute[0] for minute in minutes for cells in minute):
-        if columns.time_text(rows[0].cells).count(":") != 1:
-            return 1
-        # Counts that never change say nothing either way.
-        if len({row.cells[columns.axes["axis1"]] for row in rows}) > 1:
-            report.warn("rows that share a time are alike, so they are read as repeats")
-            return 1
-    if 60 % size:
-        raise ValueError(f"the times have no seconds, and {size} rows a minute fit no epoch")
-    report.warn(f"the times have no seconds; {size} rows a minute are read as {60 // size} s each")
-    return size
-
-
-def _with_seconds(rows: Iterator[_Row], per_minute: int, report: Report) -> Iterator[_Row]:
-    """Only in the first and the last minute is it known which rows are absent."""
-
-    def spread(minute: list[_Row], first: int) -> Iterator[_Row]:
-        for place, row in enumerate(minute, first):
-            yield row._replace(moment=row.moment + timedelta(seconds=place * 60 // per_minute))
-
-    def refuse(minute: list[_Row]) -> None:
-        for row in minute:
-            report.bad_row(row.line, f"time: has no seconds, and not {per_minute} rows share it")
-
-    short: list[_Row] = []
-    for count, (_, run) in enumerate(groupby(rows, lambda row: row.moment)):
-        refuse(short)
-        minute, short = list(islice(run, per_minute + 1)), []
-        if len(minute) > per_minute:
-            refuse(minute)
-            for row in run:
-                refuse([row])
-        elif len(minute) == per_minute or not count:
-            yield from spread(minute, per_minute - len(minute))
-        else:
-            short = minute
-    yield from spread(short, 0)
-
-
-def _counted(
-    rows: Iterator[_Row], columns: Columns, clock: Clock, report: Report
-) -> Iterator[EpochRow]:
-    for row in rows:
-        try:
-            seconds = clock.seconds(row.moment)
-            yield EpochRow(row.line, seconds, columns.numbers(row.cells, 0, LARGEST_COUNT))
-        except ValueError as error:
-            report.bad_row(row.line, str(error))
+def _without_imputed(rows: Rows) -> Rows:
+    return rows._replace(values=np.where(rows.values[:, -1:] > 0, np.nan, rows.values[:, :-1]))

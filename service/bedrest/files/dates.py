@@ -4,11 +4,14 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
-from datetime import UTC, date, datetime, timedelta, timezone
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
 from functools import lru_cache
 
 from bedrest.files.clock import face_value
+from bedrest.files.numbers import read_number
 from bedrest.files.recording import DateOrder, Report
+from bedrest.files.zones import in_zone, split_zone
 from bedrest.messages.explain import quoted
 from bedrest.messages.times import parse_time
 
@@ -18,12 +21,14 @@ SERIAL_DAY_ZERO = datetime(1899, 12, 30)  # noqa: DTZ001 (a wall clock)
 SERIAL_DAY = re.compile(
     r"[1-9]\d{4}([.,]\d+)?|[1-9]\d([.,'\s])\d{3}(?!\2)[.,]\d+|[1-9][.,]\d+[eE]\+?0?4"
 )
+_NO_FIGURE = re.compile(r"[eE].*|\D")
 FIRST_YEAR_OF_1900S = 69
 # Read in the wrong order, the next day is at least 28 days away.
 NEAR_DAYS = 14
 # Fewer impossible dates than this may be typing errors, and rule out no order.
 TELLING_SHARE = 0.02
 ENOUGH_ROWS = 500
+LONGEST_ELAPSED_S = 1e10
 # How the names begin in English, German, French, Spanish, Italian, Portuguese and Dutch.
 _MONTHS = (
     "jan|jän|ene|gen",
@@ -41,10 +46,10 @@ _MONTHS = (
 )
 _NOT_A_TIME = "is not a time such as 2026-03-01 23:04:00, or Unix seconds"
 _NOT_REAL = "is not a real date and time"
-_ISO = re.compile(r"[12]\d{3}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[+-]\d\d:\d\d)?")
+_ISO = re.compile(r"[12]\d{3}-\d\d-\d\d[T ](?!24)\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[+-]\d\d:\d\d)?")
 _COMPACT = re.compile(r"((?:19|20)\d{6})[t _-]?(\d\d)(\d\d)(\d\d(?:\.\d+)?)(z|[+-][\d:]+)?")
 # Smaller numbers would be before 1973. They are row numbers or elapsed time, not Unix time.
-_UNIX_TIME = re.compile(r"[1-9]\d{8,12}([.,]\d+)?")
+_UNIX_TIME = re.compile(r"([1-9]\d{8,12}|[1-9]\d{15}|[1-9]\d{18})([.,]\d+)?")
 _HALF = r"(?:\s*(?P<half>[ap])\.?\s?m\b\.?)?"
 _CLOCK = (
     r"(?P<hour>\d\d?)(?P<mark>[:.h])(?P<minute>\d\d)"
@@ -73,15 +78,21 @@ def order_of_format(stated: str) -> DateOrder | None:
     return next((order for order in ORDERS if order == letters), None)
 
 
-def read_time(text: str, order: DateOrder | None = None) -> datetime:
-    """A time as written, with or without an offset. A date alone is its midnight."""
+def read_time(text: str, order: DateOrder | None = None, zone: tzinfo | None = None) -> datetime:
+    """A time as written, with or without an offset. A date alone is its midnight.
+
+    `zone` only tells what an abbreviation means.
+    """
     if _ISO.fullmatch(text):
         try:
             moment = datetime.fromisoformat(text)
         except ValueError:
             raise ValueError(_NOT_REAL) from None
     else:
-        moment = _read_spelling(_tidy(text), order)
+        text, zone_name = split_zone(_tidy(text))
+        moment = _read_spelling(text, order)
+        if zone_name and moment.tzinfo is None:
+            moment = in_zone(moment, zone_name, zone)
     parse_time(face_value(moment))
     return moment
 
@@ -172,7 +183,7 @@ def read_serial_day(text: str) -> datetime:
     """A spreadsheet's count of days, as a time without an offset."""
     if not SERIAL_DAY.fullmatch(text):
         raise ValueError("is not a spreadsheet serial day such as 45000.75")
-    figures = re.sub(r"[eE].*|\D", "", text)
+    figures = _NO_FIGURE.sub("", text)
     whole, fraction = figures[:5].ljust(5, "0"), figures[5:]
     # The sixth decimal of a day is about a tenth of a second; finer digits would be noise.
     digits = min(max(len(fraction) - 5, 1), 3)
@@ -182,7 +193,7 @@ def read_serial_day(text: str) -> datetime:
 
 def date_part(text: str) -> str:
     """The text without its time of day."""
-    text = _tidy(text)
+    text, _ = split_zone(_tidy(text))
     match = _DATE_THEN_CLOCK.fullmatch(text) or _CLOCK_THEN_DATE.fullmatch(text)
     return match["date"] if match else text
 
@@ -226,3 +237,17 @@ def find_order(texts: Iterable[str], report: Report) -> DateOrder | None:
         "if that is wrong, give --date-order"
     )
     return usual[0]
+
+
+@dataclass(frozen=True)
+class Elapsed:
+    """Reads a time that is a number of units since `origin`."""
+
+    origin: datetime
+    unit_s: float = 1
+
+    def __call__(self, text: str) -> datetime:
+        units = read_number(text, None)
+        if units is None or not 0 <= units * self.unit_s < LONGEST_ELAPSED_S:
+            raise ValueError("is not a time since the start")
+        return self.origin + timedelta(seconds=units * self.unit_s)

@@ -1,46 +1,57 @@
 """A sleep diary, and which of its nights belong to a device."""
 
 import re
-from datetime import date, datetime, timedelta
+from datetime import date, timedelta
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from pydantic import ValidationError
 
 from bedrest.errors import BedrestError
-from bedrest.files.diary_rows import Night, is_diary, read_nights
+from bedrest.files.diary_columns import is_diary
+from bedrest.files.diary_rows import Night, read_nights
 from bedrest.files.recording import ReadOptions, Report
-from bedrest.files.table import find_table
+from bedrest.files.table_search import find_table
 from bedrest.files.text_source import DamagedFileError, TextSource
 from bedrest.files.workbook import texts_of
 from bedrest.messages.explain import quoted, rejection
 from bedrest.messages.inputs import DiaryMessage
+from bedrest.messages.times import moment_at
 from bedrest.messages.topics import as_device_id
+
+# GGIR counts a night that a recording joins before this hour.
+GGIR_FIRST_NIGHT_UNTIL = 4
 
 
 class Diary:
     """`report` gains warnings as entries are asked for."""
 
-    def __init__(self, nights: list[Night], zone: ZoneInfo, report: Report) -> None:
+    def __init__(self, nights: list[Night], report: Report, ggir_nights: bool) -> None:
         self._nights = nights
-        self._zone = zone
-        self._devices: set[str] = set()
+        self._ggir_nights = ggir_nights
         self.report = report
+        self.has_ids = any(night.id for night in nights)
 
-    def entries_for(self, device: str, first_datum: float) -> list[DiaryMessage]:
-        """Night 1 begins on the evening of the day of `first_datum`."""
-        wearer = self._wearer(device)
-        first_day = datetime.fromtimestamp(first_datum, self._zone).date()
-        entries = (self._entry(night, first_day) for night in self._nights if night.id == wearer)
+    def entries_for(self, device: str, first_datum: float, zone: ZoneInfo) -> list[DiaryMessage]:
+        """Night 1 begins on the evening of the day of `first_datum`, unless by GGIR's rule."""
+        wearer = self._wearer(device) if self.has_ids else ""
+        nights = [night for night in self._nights if night.id == wearer]
+        first = moment_at(first_datum, zone)
+        first_day = first.date()
+        if first.hour < GGIR_FIRST_NIGHT_UNTIL and not all(night.dated for night in nights):
+            if self._ggir_nights:
+                first_day -= timedelta(days=1)
+            else:
+                self.report.warn(
+                    f"{device} starts at {first:%H:%M}, and night 1 is taken to begin that "
+                    "evening; GGIR would count the night already under way: for that, "
+                    "give --first-night ggir"
+                )
+        entries = (self._entry(night, first_day, zone) for night in nights)
         return sorted(filter(None, entries), key=lambda entry: entry.onset)
 
     def _wearer(self, device: str) -> str | None:
         ids = {night.id for night in self._nights}
-        if ids == {""}:
-            self._devices.add(device)
-            if len(self._devices) > 1:
-                self.report.warn("has no id column, so its nights are used for every device")
-            return ""
         found = _matches(sorted(ids), device)
         if len(found) == 1:
             if _parts(found[0]) != _parts(device):
@@ -53,10 +64,10 @@ class Diary:
             self.report.warn(f"has no nights for {device}")
         return None
 
-    def _entry(self, night: Night, first_day: date) -> DiaryMessage | None:
+    def _entry(self, night: Night, first_day: date, zone: ZoneInfo) -> DiaryMessage | None:
         shift = timedelta() if night.dated else first_day - date.min
         onset, wake = (
-            (moment + shift).replace(tzinfo=moment.tzinfo or self._zone).timestamp()
+            (moment + shift).replace(tzinfo=moment.tzinfo or zone).timestamp()
             for moment in (night.onset, night.wake)
         )
         try:
@@ -90,16 +101,18 @@ def _matches(ids: list[str], device: str) -> list[str]:
     )
 
 
-def read_diary(path: Path, options: ReadOptions | None = None) -> Diary:
+def read_diary(
+    path: Path, options: ReadOptions | None = None, *, ggir_nights: bool = False
+) -> Diary:
     """Raises `BedrestError` if the file holds no usable night."""
     options, report = options or ReadOptions(), Report(path)
     try:
         for text in texts_of(TextSource(path, None, options.encoding)):
             if table := find_table(text, is_diary):
                 if nights := read_nights(table, options, report):
-                    return Diary(nights, options.zone, report)
+                    return Diary(nights, report, ggir_nights)
                 fault = "".join(report.warnings[:1]).removeprefix(f"{path}: ")
                 raise ValueError("has no usable nights" + (fault and f"; {fault}"))
         raise ValueError("a diary must name the columns onset and wake, or onset_N1 and wakeup_N1")
-    except (ValueError, DamagedFileError) as error:
-        raise BedrestError(f"{path}: {error}") from None
+    except (ValueError, DamagedFileError, OSError) as error:
+        raise BedrestError(f"{path}: {getattr(error, 'strerror', None) or error}") from None

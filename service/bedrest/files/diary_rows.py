@@ -3,12 +3,12 @@
 import re
 from collections.abc import Iterator, Sequence
 from datetime import date, datetime, timedelta
-from itertools import pairwise
 from typing import NamedTuple
 
 from bedrest.files.columns import split
 from bedrest.files.dates import SERIAL_DAY, find_order, read_clock, read_serial_day, read_time
-from bedrest.files.headings import bare
+from bedrest.files.diary_columns import Slot, places_of, slots_of
+from bedrest.files.headings import letters
 from bedrest.files.numbers import MISSING
 from bedrest.files.recording import DateOrder, ReadOptions, Report
 from bedrest.files.table import Table
@@ -16,11 +16,15 @@ from bedrest.files.time_columns import kind_of
 from bedrest.messages.explain import quoted
 
 DAY, NOON = timedelta(days=1), timedelta(hours=12)
-# Where a diary has several, the earlier form wins.
-ONSETS = ("(sleep)?onset", "sleep(start)?|asleep", "lights(out|off)", "(in|to)?bed", "start")
-WAKES = ("(final)?wake(up)?|waking|awake|woke(up)?", "sleep(end|offset)|offset", "lightson")
-RISES = ("out(of)?bed|getup|gotup|rise", "end")
 _WHO = "(device|subject|participant|patient|wearer|person|study|record|file|p)"
+_NIGHT = re.compile(
+    r"(main|primary|night(time)?|nocturnal|in)?(night|sleep|bed|rest)(s|time)?|main|primary|tib"
+)
+_NO_NIGHT = re.compile(
+    r".*(nap|siesta|wear|worn|off|remov|shower|swim|exclu|exerc|sport|active|wake).*"
+)
+# A night this long is more often a bedtime on the wrong side of noon.
+LONGEST_LIKELY, SHORTEST_LIKELY = timedelta(hours=16), timedelta(hours=1)
 _ID = f"{_WHO}?(id|code)|{_WHO}(name|no|number)?"
 
 
@@ -34,71 +38,12 @@ class Night(NamedTuple):
     dated: bool
 
 
-class _Slot(NamedTuple):
-    """The columns of one night. `day` is the date of its evening."""
-
-    onset: int
-    wake: int
-    day: int | None = None
-    number: int | None = None
-    onset_day: int | None = None
-    wake_day: int | None = None
-
-
-def _places(headings: Sequence[str], *forms: str) -> list[int]:
-    names = [re.sub(r"^(d|n|day|night)\d+|(d|n|day|night)?\d+$", "", bare(h)) for h in headings]
-    found = ([at for at, n in enumerate(names) if re.fullmatch(form, n)] for form in forms)
-    return next(filter(None, found), [])
-
-
-def _times(headings: Sequence[str], forms: Sequence[str], suffix: str = "") -> list[int]:
-    suffix = suffix or "(time|datetime|ts)?"
-    return _places(headings, *(f"(?:{form}){suffix}" for form in forms))
-
-
-def is_diary(headings: list[str]) -> bool:
-    return bool(_times(headings, ONSETS) and _times(headings, WAKES + RISES))
-
-
-def _slots(headings: Sequence[str]) -> list[_Slot]:
-    onsets, wakes = _times(headings, ONSETS), _times(headings, WAKES + RISES)
-    days = _places(headings, "date|nightof|(night|diary)date", "night|day")
-    if len(days) > 1:
-        # Each date is followed by that day's times, so a night ends under the next date.
-        groups = [range(*pair) for pair in pairwise([*days, len(headings)])]
-        slots = []
-        for today, tomorrow in pairwise([*groups, range(0)]):
-            onset = next((at for at in onsets if at in today), None)
-            own = onsets[0] < wakes[0] and len([at for at in wakes if at in groups[0]]) == 1
-            wake = next((at for at in wakes if at in (today if own else tomorrow)), None)
-            if onset is not None and wake is not None:
-                slots.append(_Slot(onset, wake, today[0], wake_day=None if own else tomorrow[0]))
-        return slots
-    if len(onsets) != len(wakes):
-        raise ValueError(f"has {len(onsets)} columns for onset, but {len(wakes)} for wake")
-    if len(onsets) == 1 and not re.search(r"\d", bare(headings[onsets[0]])):
-        [onset_day, *_] = [*_times(headings, ONSETS, "date"), None]
-        [wake_day, *_] = [*_times(headings, WAKES + RISES, "date"), None]
-        return [_Slot(onsets[0], wakes[0], next(iter(days), None), None, onset_day, wake_day)]
-    numbered = [_numbers(headings, places) for places in (onsets, wakes)]
-    if numbered[0].keys() != numbered[1].keys():
-        raise ValueError("the columns for onset and for wake name different nights")
-    return [_Slot(at, numbered[1][night], number=night) for night, at in numbered[0].items()]
-
-
-def _numbers(headings: Sequence[str], places: list[int]) -> dict[int, int]:
-    """Nights are numbered by their headings, or else by their order."""
-    stated = [re.search(r"\d{1,3}", bare(headings[at])) for at in places]
-    numbers = {int(number[0]): at for number, at in zip(stated, places, strict=True) if number}
-    return numbers if len(numbers) == len(places) else dict(enumerate(places, 1))
-
-
 def read_nights(table: Table, options: ReadOptions, report: Report) -> list[Night]:
-    slots, width = _slots(table.headings), len(table.headings)
-    ids = _places(table.headings, "id", _ID, "name")
+    slots, width = slots_of(table.headings), len(table.headings)
+    ids = places_of(table.headings, "id", _ID, "name")
     if not ids and len(slots) > 1 and all(0 not in (slot.onset, slot.day) for slot in slots):
         ids = [0]
-    rows = list(_rows(table, report))
+    rows = _of_nights(list(_rows(table, report)), table.headings, report)
     places = sorted({at for slot in slots for at in slot._replace(number=None) if at is not None})
     texts = (cells[at] for _, cells in rows for at in places)
     order = options.date_order or find_order(texts, report)
@@ -114,10 +59,55 @@ def read_nights(table: Table, options: ReadOptions, report: Report) -> list[Nigh
                 if ids and not cells[ids[0]]:
                     raise ValueError("id: is empty")
                 wearer = cells[ids[0]] if ids else ""
-                nights.append(Night(place, wearer, *_night(slot, cells, order)))
+                night = Night(place, wearer, *_night(slot, cells, order))
+                nights.append(_likely(night, slot, cells, order, report))
             except (ValueError, OverflowError) as error:
                 report.warn(f"{place} is skipped: {error}")
     return nights
+
+
+def _of_nights(
+    rows: list[tuple[int, list[str]]], headings: Sequence[str], report: Report
+) -> list[tuple[int, list[str]]]:
+    """Without the rows of another type, such as naps and non-wear."""
+    for at in places_of(
+        headings,
+        "(event|entry|interval|period|sleep|log|record)?(type|kind)",
+        "event|category|label|activity|state|status|period",
+    ):
+        types = {letters(cells[at]) for _, cells in rows}
+        nights = set(filter(_NIGHT.fullmatch, types))
+        # Without a type for the night, a column such as weekday and weekend rules nothing out.
+        others = types - nights - {""} if nights else set(filter(_NO_NIGHT.fullmatch, types))
+        if skipped := [(line, cells[at]) for line, cells in rows if letters(cells[at]) in others]:
+            names = ", ".join(map(quoted, list(dict.fromkeys(name for _, name in skipped))[:5]))
+            report.warn(f"{len(skipped)} row(s) of the type {names} are no nights, and are skipped")
+            rows = [row for row in rows if letters(row[1][at]) not in others]
+    return rows
+
+
+def _likely(
+    night: Night, slot: Slot, cells: list[str], order: DateOrder | None, report: Report
+) -> Night:
+    """Mends a bedtime on a 12-hour clock without PM, and warns of any other odd length."""
+    length = _length(night)
+    if SHORTEST_LIKELY <= length <= LONGEST_LIKELY or not timedelta() < length < DAY:
+        return night
+    told = f"{night.place} lasts {length / timedelta(hours=1):.1f} h"
+    written = cells[slot.onset]
+    onset = _read("onset", written, order)
+    twelve_hour = re.match(r"([6-9]|1[0-2])\D?\d\d\D?\d*$", written)
+    if length > LONGEST_LIKELY and isinstance(onset, timedelta) and twelve_hour:
+        meant = (datetime.min + (onset + NOON) % DAY).strftime("%H:%M")  # noqa: DTZ901 (a clock)
+        mended = [*cells[: slot.onset], meant, *cells[slot.onset + 1 :]]
+        report.warn(f"{told}, so its onset {written} is read as {meant}; write 24-hour times")
+        return Night(night.place, night.id, *_night(slot, mended, order))
+    report.warn(f"{told}; check its dates, and AM and PM")
+    return night
+
+
+def _length(night: Night) -> timedelta:
+    return night.wake.replace(tzinfo=None) - night.onset.replace(tzinfo=None)
 
 
 def _rows(table: Table, report: Report) -> Iterator[tuple[int, list[str]]]:
@@ -135,7 +125,7 @@ def _rows(table: Table, report: Report) -> Iterator[tuple[int, list[str]]]:
 
 
 def _night(
-    slot: _Slot, cells: list[str], order: DateOrder | None
+    slot: Slot, cells: list[str], order: DateOrder | None
 ) -> tuple[datetime, datetime, bool]:
     def day(at: int) -> datetime:
         found = _read("date", cells[at], order, "date")
@@ -173,6 +163,8 @@ def _read(name: str, cell: str, order: DateOrder | None, wanted: str = "") -> da
     try:
         if not cell:
             raise ValueError("is missing")
+        if not wanted and re.fullmatch(r"\d{3,4}", cell):
+            return read_clock(f"{cell[:-2]}:{cell[-2:]}")
         kind = kind_of(cell)
         if kind == "date" and wanted != "date":
             raise ValueError("has no time of day")

@@ -1,14 +1,20 @@
 """What every file of posture events needs: its kind of clock, its bad rows, and its messages.
 
-The file is read twice: once for its clock, then for its events.
+All its rows are parsed, and surveyed for the kind of clock, before any is given.
 """
 
 from collections.abc import Callable, Iterable, Iterator
-from datetime import datetime, timedelta
+from datetime import datetime, timedelta, tzinfo
+from itertools import islice
 from typing import NamedTuple
 
-from bedrest.files.clock import Clock, ClockSurvey
-from bedrest.files.recording import ReadOptions, Report
+import numpy as np
+
+from bedrest.files.backsteps import Backsteps
+from bedrest.files.clock import Clock, ClockSurvey, face_value
+from bedrest.files.recording import Report
+from bedrest.files.rows import MICRO
+from bedrest.files.spool import Spool
 from bedrest.files.table import Table
 from bedrest.files.text_source import DamagedFileError
 from bedrest.messages.limits import LONGEST_SPAN_DAYS, MAX_EVENTS
@@ -34,21 +40,25 @@ RowParser = Callable[[str], EventRow | None]
 
 
 def read_events(
-    table: Table,
-    new_parser: Callable[[], RowParser],
-    options: ReadOptions,
-    report: Report,
+    table: Table, parse: RowParser, zone: tzinfo, report: Report
 ) -> Iterator[PostureMessage]:
-    def rows(faults: Report) -> Iterator[tuple[int, EventRow]]:
-        return _rows(table.lines(faults), new_parser(), faults)
-
-    survey, trial, usable = ClockSurvey(options.zone), Report(report.path), False
-    for _, row in rows(trial):
-        usable = True
-        survey.see(row.moment, timedelta(seconds=row.duration_s))
-    if not usable:
-        raise trial.nothing_usable()
-    return gather_events(_events(rows(report), survey.clock(report), report))
+    survey, backsteps = ClockSurvey(zone), Backsteps()
+    spool, keys = Spool[list[tuple[int, EventRow]]](), []
+    rows = _rows(table.lines(report), parse, report)
+    # Only a zone that never changes has an offset without a date.
+    may_change = zone.utcoffset(None) is None
+    while some := list(islice(rows, EVENTS_PER_MESSAGE)):
+        keys.append(spool.put(some))
+        times = [round(face_value(row.moment) * MICRO) for _, row in some]
+        backsteps.see(np.array([line for line, _ in some]), np.array(times))
+        for _, row in some if may_change else ():
+            survey.see(row.moment, timedelta(seconds=row.duration_s))
+    if not keys:
+        raise report.nothing_usable()
+    backsteps.check()
+    backsteps.warn(report)
+    kept = (row for key in keys for row in spool.get(key))
+    return gather_events(_events(kept, survey.clock(report), report))
 
 
 def _rows(

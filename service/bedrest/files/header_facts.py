@@ -2,15 +2,14 @@
 
 import re
 from collections.abc import Iterator
-from datetime import datetime, timedelta
+from datetime import timedelta
 from itertools import chain
 from typing import TypeVar
 
-from bedrest.files.recording import ReadOptions, Report
-from bedrest.messages.inputs import CountsMessage
-from bedrest.messages.raw import RawMessage
+from bedrest.files.recording import ReadOptions, Recorded, Report
+from bedrest.messages.times import moment_at
 
-M = TypeVar("M", CountsMessage, RawMessage)
+M = TypeVar("M", bound=Recorded)
 # Only these words are passed on, because the field is free text and may hold a name.
 _SITES = re.compile(r"\b(wrist|waist|hip|thigh|ankle|chest|back|arm)\b")
 
@@ -29,7 +28,7 @@ def check_offset(
         return messages
     sign, hours, minutes = match[1] or "+", int(match[2]), int(match[3] or 0)
     offset = timedelta(hours=hours, minutes=minutes) * int(f"{sign}1")
-    if datetime.fromtimestamp(first.start, options.zone).utcoffset() != offset:
+    if moment_at(first.start, options.zone).utcoffset() != offset:
         report.warn(
             f"the header gives the offset UTC{sign}{hours:02}:{minutes:02}, which is not that of "
             f"{options.zone} at the start; the times are read as written, in {options.zone}"

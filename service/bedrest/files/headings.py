@@ -3,14 +3,17 @@
 import re
 from collections.abc import Sequence
 
+from bedrest.messages.explain import quoted
+
 STANDARD_GRAVITY = 9.80665
-_ACCELERATION = "(?:raw)?(?:acc|accel|acceleration|accelerometer)?"
+_ACCELERATION = "(?:raw|linear|total)?(?:acc|accel|acceleration|accelerometer)?"
 # Matched against letters and digits alone. Where two headings fit, the earlier form wins.
 FORMS = {
     "axis1": (
         "(counts?)?axis1(counts?)?",
         "(activity|vertical)?(counts?|cnts?)((per)?(min|minute|epoch))?|cpm|vertical(axis)?",
         "activity|act",
+        "ac|pim|paxinten",
     ),
     "axis2": ("(counts?)?axis2(counts?)?",),
     "axis3": ("(counts?)?axis3(counts?)?",),
@@ -40,18 +43,26 @@ def bare(heading: str) -> str:
 
 def find_column(headings: Sequence[str], name: str) -> int | None:
     """Raises `ValueError` if two headings fit equally well."""
-    units = "|".join(UNITS.get(name, ()))
     for form in FORMS[name]:
-        found = [
-            at
-            for at, heading in enumerate(headings)
-            if re.fullmatch(f"(?:{form})(?:{units})?", bare(heading))
-        ]
+        found = [at for at, heading in enumerate(headings) if _fits(heading, name, form)]
         if len(found) > 1:
-            raise ValueError(f"the header names the column {name} more than once")
+            one, other = (quoted(headings[at]) for at in found[:2])
+            twice = f"column {one} more than once" if one == other else f"columns {one} and {other}"
+            raise ValueError(
+                f"the header names the {twice}; "
+                f"choose with --column {name}={found[0] + 1} or --column {name}={found[1] + 1}"
+            )
         if found:
             return found[0]
     return None
+
+
+def means(heading: str, name: str) -> bool:
+    return any(_fits(heading, name, form) for form in FORMS.get(name, [name]))
+
+
+def _fits(heading: str, name: str, form: str) -> bool:
+    return bool(re.fullmatch(f"(?:{form})(?:{'|'.join(UNITS.get(name, ()))})?", bare(heading)))
 
 
 def scale_of(heading: str, name: str) -> float:

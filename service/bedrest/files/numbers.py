@@ -20,7 +20,7 @@ _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,'\u2019\s])\d{3}(?:\1\d{3})*(?:(?!\
 
 def read_number(cell: str, decimal: DecimalMark | None = ".") -> float | None:
     """None if missing. Without `decimal`, either mark is the decimal one. Raises `ValueError`."""
-    if cell.isdecimal():
+    if cell.isdecimal() or (decimal != "," and cell.replace(".", "", 1).isdecimal()):
         return float(cell)
     if cell.lower() in MISSING:
         return None

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bedrest.errors import RejectedError
-from bedrest.files.raw_rows import MICRO
 from bedrest.files.recording import Report
+from bedrest.files.rows import MICRO
 from bedrest.files.sampling import LARGEST_JITTER, ROUNDING, Sampling, Times
 from bedrest.messages.raw import RawMessage
 from bedrest.messages.times import format_time
@@ -36,14 +36,16 @@ class Samples(NamedTuple):
         return Samples(np.append(held.times, self.times), np.concatenate([held.xyz, self.xyz]))
 
 
-def packets(blocks: Iterable[Samples], sampling: Sampling, report: Report) -> Iterator[RawMessage]:
+def packets(
+    blocks: Iterable[Samples], sampling: Sampling, report: Report, *, weightless: bool = False
+) -> Iterator[RawMessage]:
     """A gap or a step back starts a new packet. Implausible ones are reported together."""
     grid = Grid()
     first_fault, lost_s = "", 0.0
     for run, rate in _runs(_spread(blocks, sampling) if sampling.tick else blocks, sampling):
         start, hz = grid.place(run.times, rate)
         try:
-            yield RawMessage.of(start, hz, np.ascontiguousarray(run.xyz.T))
+            yield RawMessage.of(start, hz, np.ascontiguousarray(run.xyz.T), weightless=weightless)
         except RejectedError as error:
             first_fault = first_fault or f"the first at {format_time(start)}: {error.detail}"
             lost_s += len(run.times) / hz

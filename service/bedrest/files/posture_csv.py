@@ -21,7 +21,7 @@ def read_posture_csv(
     table: Table, options: ReadOptions, report: Report
 ) -> Iterator[PostureMessage]:
     columns = table.columns(VALUES, options, report)
-    return read_events(table, lambda: _Rows(columns, report).parse, options, report)
+    return read_events(table, _Rows(columns, report).parse, columns.zone, report)
 
 
 class _Rows:

@@ -3,80 +3,97 @@
 Its beginning tells the unit and the rate. It is read twice only if its clock may have changed.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from datetime import datetime, timedelta
-from itertools import pairwise
 
 import numpy as np
 
 from bedrest.errors import RejectedError
-from bedrest.files.clock import Clock, ClockSurvey, face_value
+from bedrest.files.backsteps import Backsteps
+from bedrest.files.clock import Clock, ClockSurvey
 from bedrest.files.columns import Columns
 from bedrest.files.packets import Samples, packets
-from bedrest.files.raw_rows import MICRO, BadRow, Rows, parse_rows
 from bedrest.files.recording import ReadOptions, Report
+from bedrest.files.row_times import counted, parsed, placed, survey
+from bedrest.files.rows import MICRO, Rows
 from bedrest.files.sampling import Sampling
 from bedrest.files.table import Table
 from bedrest.files.text_source import DamagedFileError
-from bedrest.messages.raw import LARGEST_G, LOWEST_HZ, RawMessage
+from bedrest.messages.raw import HIGHEST_HZ, LARGEST_G, RawMessage
 
 SURVEYED_ROWS = 60_000
+LIMITS = (-LARGEST_G, LARGEST_G)
 # Lets values in any unit through, so that the unit can be named.
-LARGEST_IN_ANY_UNIT = 1e9
-UNIX_EPOCH = datetime.fromisoformat("1970-01-01")
+IN_ANY_UNIT = (-1e9, 1e9)
 
 
 def read_raw_csv(table: Table, options: ReadOptions, report: Report) -> Iterator[RawMessage]:
     columns = table.columns("xyz", options, report)
-    head = _head(table, columns)
-    _check_unit(head)
-    if not head.xyz.any():
-        report.warn(f"the first {len(head.lines):,} rows are empty or zero, so they are missing")
+    head = _samples(rows := _head(table, columns))
+    (backsteps := Backsteps()).see(rows.lines, rows.times)
+    backsteps.check()
     if table.start:
         sampling = Sampling.of(np.rint(np.arange(10_000) * table.step_s * MICRO).astype(np.int64))
-        first = Clock(options.zone).seconds(table.start)
-        return packets(_stepped(table, columns, first, report), sampling, report)
-    sampling = Sampling.of(head.times)
-    clocks = ClockSurvey(options.zone)
+    elif (steps := np.diff(head.times)).size and steps.min() >= MICRO and head.xyz.min() >= 0:
+        raise ValueError(
+            f"the rows are {np.median(steps) / MICRO:g} s apart, which is too slow for raw "
+            "samples; if they are counts, name the vertical axis with --column axis1=HEADING"
+        )
+    weightless = table.per_g is not None
+    _check_unit(head, weightless)
+    if not head.xyz.any():
+        report.warn(f"the first {len(head.times):,} rows are empty or zero, so they are missing")
+    if table.start:
+        return packets(
+            map(_samples, counted(table, columns, LIMITS, report)),
+            sampling,
+            report,
+            weightless=weightless,
+        )
+    clocks = ClockSurvey(columns.zone)
     # Only a zone that never changes has an offset without a date.
-    if head.local.any() and options.zone.utcoffset(None) is None:
+    if columns.zone.utcoffset(None) is None:
         with suppress(DamagedFileError):
-            for rows in _blocks(table, columns, LARGEST_G, lambda *_: None):
-                for _, moment in _local_minutes(rows):
-                    clocks.see(moment)
-    return packets(_samples(table, columns, clocks.clock(report), report), sampling, report)
+            for rows in parsed(table, columns, LIMITS, lambda *_: None):
+                if not rows.local.any():
+                    break
+                survey(rows, clocks)
+    blocks = parsed(table, columns, LIMITS, report.bad_row, report)
+    return raw_of(
+        blocks, Sampling.of(head.times), clocks.clock(report), report, weightless=weightless
+    )
 
 
-def _blocks(
-    table: Table, columns: Columns, most: float, bad: BadRow, report: Report | None = None
-) -> Iterator[Rows]:
-    for first, lines in table.blocks(report):
-        rows = parse_rows(first, lines, columns, most, bad, table.is_filler)
-        if len(rows.lines):
-            yield rows
+def raw_of(
+    blocks: Iterable[Rows],
+    sampling: Sampling,
+    clock: Clock,
+    report: Report,
+    *,
+    weightless: bool = False,
+) -> Iterator[RawMessage]:
+    def samples() -> Iterator[Samples]:
+        backsteps = Backsteps()
+        try:
+            for rows in blocks:
+                backsteps.see(rows.lines, rows.times)
+                backsteps.check()
+                if len((usable := placed(rows, clock, report)).lines):
+                    yield _samples(usable)
+            backsteps.warn(report)
+        except DamagedFileError as error:
+            report.damaged(str(error))
+        except ValueError as error:
+            report.damaged(f"is not read to its end: {error}")
+
+    return packets(samples(), sampling, report, weightless=weightless)
 
 
-def _stepped(table: Table, columns: Columns, first: float, report: Report) -> Iterator[Samples]:
-    """A bad row takes up its time, and a blank one does not."""
-    done = 0
-    bad: list[int] = []
-
-    def note(line: int, cause: str) -> None:
-        bad.append(line)
-        report.bad_row(line, cause)
-
-    try:
-        for number, lines in table.blocks(report):
-            rows = parse_rows(number, lines, columns, LARGEST_G, note, table.is_filler)
-            places = done + np.arange(len(rows.lines)) + np.searchsorted(bad, rows.lines)
-            done += len(rows.lines) + len(bad)
-            bad.clear()
-            if len(places):
-                since = np.rint(places * table.step_s * MICRO).astype(np.int64)
-                yield Samples(round(first * MICRO) + since, rows.xyz)
-    except DamagedFileError as error:
-        report.damaged(str(error))
+def _samples(rows: Rows) -> Samples:
+    """A row with an empty cell is (0, 0, 0): missing."""
+    if (missing := np.isnan(rows.values)).any():
+        return Samples(rows.times, np.where(missing.any(axis=1, keepdims=True), 0.0, rows.values))
+    return Samples(rows.times, rows.values)
 
 
 def _head(table: Table, columns: Columns) -> Rows:
@@ -89,7 +106,7 @@ def _head(table: Table, columns: Columns) -> Rows:
         first_fault = first_fault or f"; line {line}: {cause}"
 
     try:
-        for rows in _blocks(table, columns, LARGEST_IN_ANY_UNIT, note):
+        for rows in parsed(table, columns, IN_ANY_UNIT, note):
             parts.append(rows)
             if sum(len(part.lines) for part in parts) >= SURVEYED_ROWS:
                 break
@@ -105,39 +122,15 @@ def _head(table: Table, columns: Columns) -> Rows:
     return head
 
 
-def _check_unit(head: Rows) -> None:
-    """Puts a second of the typical sample to the check that every packet must pass."""
+def _check_unit(head: Samples, weightless: bool) -> None:
+    """Puts the samples of typical size to the check that every packet must pass."""
     present = head.xyz[head.xyz.any(axis=1)]
     if len(present):
-        typical = present[np.argsort(np.linalg.norm(present, axis=1))[len(present) // 2]]
+        by_size = np.argsort(np.linalg.norm(present, axis=1))
+        around = np.linspace(0.45, 0.55, HIGHEST_HZ) * len(present)
         try:
-            RawMessage.of(0, LOWEST_HZ, np.tile(typical[:, None], LOWEST_HZ))
+            RawMessage.of(
+                0, HIGHEST_HZ, present[by_size[around.astype(int)]].T, weightless=weightless
+            )
         except RejectedError as error:
             raise ValueError(error.detail) from None
-
-
-def _local_minutes(rows: Rows) -> Iterator[tuple[slice, datetime]]:
-    """Each run of rows within a minute of local time, with that minute: they share an offset."""
-    minutes = rows.times // (60 * MICRO)
-    changes = np.flatnonzero((np.diff(minutes) != 0) | np.diff(rows.local)) + 1
-    for start, end in pairwise([0, *changes.tolist(), len(minutes)]):
-        if rows.local[start]:
-            yield slice(start, end), UNIX_EPOCH + timedelta(minutes=int(minutes[start]))
-
-
-def _samples(table: Table, columns: Columns, clock: Clock, report: Report) -> Iterator[Samples]:
-    try:
-        for rows in _blocks(table, columns, LARGEST_G, report.bad_row, report):
-            kept = np.ones(len(rows.lines), bool)
-            for run, minute in _local_minutes(rows):
-                try:
-                    rows.times[run] += round(clock.seconds(minute) - face_value(minute)) * MICRO
-                except ValueError as error:
-                    kept[run] = False
-                    for line in rows.lines[run].tolist():
-                        report.bad_row(line, str(error))
-            if kept.any():
-                usable = rows.only(kept)
-                yield Samples(usable.times, usable.xyz)
-    except DamagedFileError as error:
-        report.damaged(str(error))

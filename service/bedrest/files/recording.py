@@ -1,7 +1,8 @@
 """What every reader is given, and what it gives back."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from datetime import datetime
 from pathlib import Path
 from typing import Literal
 from zoneinfo import ZoneInfo
@@ -11,7 +12,6 @@ from bedrest.messages.inputs import CountsMessage
 from bedrest.messages.posture import PostureMessage
 from bedrest.messages.raw import RawMessage
 from bedrest.messages.settings import Overrides, settings_from
-from bedrest.messages.topics import as_device_id
 
 MAX_PROBLEMS_LISTED = 20
 Recorded = CountsMessage | RawMessage | PostureMessage
@@ -27,13 +27,19 @@ OTHER_COUNTS: Overrides = {"count_scale": "auto"}
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """`overrides` are the settings that the user gave. The last three settle an ambiguous file."""
+    """`overrides` are the settings that the user gave. The rest tell what a file leaves open.
+
+    `columns` gives a heading, or a column's number, for each name. `start` may lack an offset.
+    """
 
     overrides: Overrides = field(default_factory=dict)
     progress: Progress | None = None
     date_order: DateOrder | None = None
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
+    columns: Mapping[str, str] = field(default_factory=dict)
+    start: datetime | None = None
+    epoch_s: float | None = None
 
     @property
     def zone(self) -> ZoneInfo:
@@ -41,10 +47,14 @@ class ReadOptions:
 
 
 class Report:
-    """What the user must hear about a file. A problem is lost data; a warning is not."""
+    """What the user must hear about a file. A problem is lost data; a warning is not.
 
-    def __init__(self, path: Path) -> None:
+    `heeded` has the names of those of `columns`, `start` and `epoch_s` that a reader used.
+    """
+
+    def __init__(self, path: Path | str) -> None:
         self.path = path
+        self.heeded: set[str] = set()
         self._listed: list[str] = []
         self._unlisted = 0
         self.warnings: list[str] = []
@@ -87,10 +97,15 @@ class Reading:
     read_truth: Callable[[], Truth | None] | None = None
 
 
+Wearers = dict[str, Callable[[Report], Reading]]
+"""A reader for each id, where one table holds several."""
+
+
 @dataclass(frozen=True)
 class Recording:
     """An open file. `messages` can be read once, and `report` is complete after that.
 
+    `report.path` also names the archive's member, or the id within a table.
     `overrides` are the settings that the file implies, with the user's on top.
     `read_truth` reads a plain table's `truth` column, if it has one, and may raise `ValueError`.
     """
@@ -101,8 +116,5 @@ class Recording:
     messages: Iterator[Recorded]
     overrides: Overrides
     report: Report
+    device: str
     read_truth: Callable[[], Truth | None] | None = None
-
-
-def device_id_of(path: Path) -> str:
-    return as_device_id(path.name.partition(".")[0])

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from bedrest.files.raw_rows import MICRO
+from bedrest.files.rows import MICRO
 from bedrest.messages.raw import HIGHEST_HZ, LOWEST_HZ
 
 Times = NDArray[np.int64]

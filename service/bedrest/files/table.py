@@ -1,27 +1,29 @@
-"""Finds a table in a text file: its header, its separator, and how it spells times and numbers."""
+"""A table in a text file: its rows, and how it spells times and numbers."""
 
 import re
-from collections import Counter
+import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import cached_property, partial
 from itertools import islice
+from typing import Self
+from zoneinfo import ZoneInfo
+
+import numpy as np
 
 from bedrest.files.columns import Columns, split
-from bedrest.files.dates import find_order
-from bedrest.files.headings import find_column, scale_of
+from bedrest.files.dates import AmbiguousDateError, Elapsed, find_order
+from bedrest.files.headings import bare, find_column, means, scale_of
 from bedrest.files.numbers import MISSING, find_decimal
 from bedrest.files.recording import DateOrder, ReadOptions, Report
 from bedrest.files.text_source import BLOCK_CHARACTERS, PIECE_BYTES, DamagedFileError, TextSource
 from bedrest.files.time_columns import find_time_columns, time_reader
 
-SEPARATORS = ",;\t| "
-MAX_TITLE_LINES = 200
 MAX_NOTE_LINES = 30
 SAMPLED_ROWS = 200
-_DECLARED = re.compile(r'"?sep=(.)"?[;,\s]*', re.IGNORECASE)
+LONGEST_LABEL = 40
 _TIME = re.compile(r"\d:\d\d|\d{9}|^\d{5}[.,]\d")
 _WORD = re.compile(r"[^\W\d_]{3}")
 
@@ -30,7 +32,9 @@ _WORD = re.compile(r"[^\W\d_]{3}")
 class Table:
     """The rows from `first_line` on. With `start` and `step_s`, time columns are not used.
 
-    `date_order` is an order that the file states.
+    `date_order` is the format's own, for dates that fit several. `labels` are the file's own
+    headings, where `headings` are not. `per_g` is the unit of x, y and z, if the format has one.
+    `clock` reads times that are only numbers.
     """
 
     source: TextSource
@@ -40,6 +44,26 @@ class Table:
     date_order: DateOrder | None = None
     start: datetime | None = None
     step_s: float = 0
+    labels: Sequence[str] | None = None
+    per_g: float | None = None
+    clock: Elapsed | None = None
+    blank_rows_count: bool = False
+
+    def label(self, at: int) -> str:
+        labels = self.headings if self.labels is None else self.labels
+        return (labels[at][:LONGEST_LABEL] if at < len(labels) else "") or f"column {at + 1}"
+
+    def named(self, places: Mapping[str, int], *, alone: bool = False) -> Self:
+        """With these names at these places, and no rival to them; or `alone`, no other."""
+        labels = self.headings if self.labels is None else self.labels
+        headings = [
+            "" if alone or any(means(heading, name) for name in places) else heading
+            for heading in self.headings
+        ]
+        for name, at in places.items():
+            unit = re.search(r"[(\[].*[)\]]|utc\W*$", labels[at], re.IGNORECASE)
+            headings[at] = f"{name} ({unit[0].strip('()[]')})" if unit else name
+        return replace(self, headings=headings, labels=labels)
 
     def blocks(
         self, report: Report | None = None, size: int = BLOCK_CHARACTERS
@@ -90,7 +114,9 @@ class Table:
         if line.lstrip('"')[:1].isdecimal():
             return False
         with suppress(ValueError):
-            return split(line, self.separator)[: len(self.headings)] == list(self.headings)
+            return split(line, self.separator)[: len(self.headings)] == list(
+                self.labels or self.headings
+            )
         return False
 
     def rows(self) -> Iterator[list[str]]:
@@ -105,6 +131,14 @@ class Table:
     def sample(self) -> list[list[str]]:
         return list(islice(self.rows(), SAMPLED_ROWS))
 
+    def cells(self, at: int) -> list[str]:
+        """Those of the sample that are not empty."""
+        return [row[at] for row in self.sample if at < len(row) and row[at]]
+
+    def has_numeric_times(self, columns: Columns) -> bool:
+        """Such as serial days, which miss an epoch's second by a little."""
+        return bool(columns.time) and not any(":" in cell for cell in self.cells(columns.time[-1]))
+
     def columns(
         self, names: Sequence[str] | Mapping[str, int], options: ReadOptions, report: Report
     ) -> Columns:
@@ -115,20 +149,64 @@ class Table:
             found = {name: find_column(self.headings, name) for name in names}
             axes = {name: at for name, at in found.items() if at is not None}
             scales = {name: scale_of(self.headings[at], name) for name, at in axes.items()}
-        time = () if self.start else find_time_columns(self.headings, self.sample, axes.values())
-        columns = Columns(len(self.headings), time, axes, self.separator, scales=scales)
-        if time:
-            order = self.date_order or options.date_order or find_order(self._dates(time), report)
-            texts = [columns.time_text(row) for row in self.sample if len(row) > max(time)]
-            read_time = time_reader(texts, order)
-            if re.search(r"(utc|gmt)\W*$", self.headings[time[-1]].lower()):
-                read_time = partial(_in_utc, read_time)
-            columns = replace(columns, read_time=read_time)
-        # No acceleration in g has thousands, so there either mark is the decimal one.
-        if options.decimal or (scales.get("x", 1) == 1 and "x" in axes):
+        if self.per_g:
+            scales |= dict.fromkeys("xyz", 1 / self.per_g)
+        labels = {name: self.label(at) for name, at in axes.items()}
+        columns = Columns(
+            len(self.headings),
+            (),
+            axes,
+            self.separator,
+            scales=scales,
+            zone=options.zone,
+            labels=labels,
+        )
+        if self.clock:
+            columns = replace(
+                columns, time=(list(map(bare, self.headings)).index("time"),), read_time=self.clock
+            )
+        elif not self.start:
+            columns = self._with_times(columns, options, report)
+        # No acceleration in g or m/s² has thousands, so there either mark is the decimal one.
+        if options.decimal or scales.get("x", 0) > 0.1:
             return replace(columns, decimal=options.decimal)
-        cells = (row[at] for row in self.rows() for at in axes.values() if at < len(row))
-        return replace(columns, decimal=find_decimal(cells, self.separator))
+        return replace(columns, decimal=find_decimal(self._numbers(axes), self.separator))
+
+    def _with_times(self, columns: Columns, options: ReadOptions, report: Report) -> Columns:
+        time = find_time_columns(self.headings, self.sample, columns.axes.values())
+        columns = replace(columns, time=time)
+        try:
+            order = options.date_order or find_order(self._dates(time), report)
+        except AmbiguousDateError:
+            if not (order := self.date_order):
+                raise
+        texts = [columns.time_text(row) for row in self.sample if len(row) > max(time)]
+        read_time = time_reader(texts, order, options.zone)
+        if re.search(r"(utc|gmt)\W*$", self.headings[time[-1]].lower()):
+            read_time = partial(_in_utc, read_time)
+        with suppress(ValueError, IndexError):
+            # Only the rows around a clock change tell which of a repeated hour is meant.
+            if isinstance(zone := read_time(texts[0]).tzinfo, ZoneInfo):
+                return replace(columns, zone=zone, read_time=partial(_local_in, zone, read_time))
+        return replace(columns, read_time=read_time)
+
+    def _numbers(self, axes: Mapping[str, int]) -> Iterator[str]:
+        """The cells that can tell the decimal mark. Of whole numbers, a few stand for all."""
+        places = list(axes.values())
+        separator = None if self.separator == " " else self.separator
+        with suppress(DamagedFileError):
+            for _, lines in self.blocks():
+                try:
+                    with warnings.catch_warnings(action="error"):
+                        whole = np.loadtxt(
+                            lines, np.int64, None, separator, usecols=places, quotechar='"'
+                        )
+                    yield from map(str, (whole.max(), whole.min(initial=1000, where=whole > 0)))
+                except (ValueError, Warning):
+                    for line in lines:
+                        with suppress(ValueError):
+                            cells = split(line, self.separator)
+                            yield from (cells[at] for at in places if at < len(cells))
 
     def _dates(self, time: tuple[int, ...]) -> Iterator[str]:
         """Every date at first, then enough of them to see each day of a long file."""
@@ -145,73 +223,6 @@ def _in_utc(read_time: Callable[[str], datetime], text: str) -> datetime:
     return moment.replace(tzinfo=moment.tzinfo or UTC)
 
 
-def find_table(
-    source: TextSource, is_header: Callable[[list[str]], bool], first_line: int = 1
-) -> Table | None:
-    """The table under the first line that `is_header`, whatever stands above it."""
-    separators = SEPARATORS
-    for number, line in _top(source, first_line):
-        if declared := _DECLARED.fullmatch(line):
-            separators = declared[1] + SEPARATORS
-            continue
-        for separator in sorted(separators, key=lambda mark: mark == " " or -line.count(mark)):
-            try:
-                headings = split(line.removeprefix("#"), separator)
-            except ValueError:
-                continue
-            while headings and not headings[-1]:
-                headings.pop()
-            # A title may well have the words of a header between its spaces.
-            if separator == " " and (set(line) & set(",;\t|") or not _fits(source, number, line)):
-                continue
-            if len(headings) > 1 and is_header(headings):
-                return _tidied(Table(source, number + 1, headings, separator))
-    return None
-
-
-def _fits(source: TextSource, number: int, line: str) -> bool:
-    below = _top(source, number + 1, 1)
-    with suppress(ValueError, IndexError):
-        cells = split(below[0][1], " ")
-        return len(cells) == len(split(line, " ")) and cells[0][:1].isdecimal()
-    return False
-
-
-def _tidied(table: Table) -> Table:
-    """Steps over a row of units, and names the row labels that R writes without a heading."""
-    for number, line in _top(table.source, table.first_line, 1):
-        if not re.search(r"\d", line.replace("s^2", "").replace("s2", "")):
-            table = replace(table, first_line=number + 1)
-    rows, width = table.sample, len(table.headings)
-    if len(rows) > 1 and all(
-        len(row) == width + 1 and row[-1] and row[0] == str(number)
-        for number, row in enumerate(rows, 1)
-    ):
-        return replace(table, headings=["", *table.headings])
-    return table
-
-
-def table_at(source: TextSource, first_line: int, headings: Sequence[str] | None = None) -> Table:
-    """The table from that line on. Without `headings`, its first line gives them."""
-    top = _top(source, first_line)
-    if not top:
-        raise ValueError("has no usable rows")
-    votes = Counter(
-        next((mark for mark in "\t;|," if mark in re.sub('"[^"]*"', "", line)), ",")
-        for _, line in top
-    )
-    separator = votes.most_common(1)[0][0]
-    if headings is not None:
-        return Table(source, first_line, headings, separator)
-    headings = split(top[0][1].rstrip(separator), separator)
-    return Table(source, top[0][0] + 1, headings, separator)
-
-
-def _top(source: TextSource, first: int, most: int = MAX_TITLE_LINES) -> list[tuple[int, str]]:
-    top: list[tuple[int, str]] = []
-    try:
-        top.extend(islice((pair for pair in source.lines() if pair[0] >= first), most))
-    except DamagedFileError:
-        if not top:
-            raise
-    return top
+def _local_in(zone: ZoneInfo, read_time: Callable[[str], datetime], text: str) -> datetime:
+    moment = read_time(text)
+    return moment.replace(tzinfo=None) if moment.tzinfo is zone else moment

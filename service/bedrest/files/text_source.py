@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from bedrest.errors import BedrestError
+from bedrest.files.quoted_breaks import join_quoted
 
 GZIP_MAGIC = b"\x1f\x8b"
 XZ_MAGIC = b"\xfd7zXZ\x00"
@@ -48,23 +49,29 @@ class TextSource:
     def __init__(
         self, path: Path, progress: Progress | None = None, encoding: str | None = None
     ) -> None:
+        self.name = path.name
         self._path = path
         self._progress = progress
         self._given_encoding = encoding
-        try:
-            if path == STANDARD_INPUT:
-                self._keep(iter(partial(sys.stdin.buffer.read, PIECE_BYTES), b""))
-                return
-            with path.open("rb") as stream:
-                if not stream.seekable():
-                    self._keep(iter(partial(stream.read, PIECE_BYTES), b""))
-        except OSError as error:
-            raise BedrestError(f"{path}: {error.strerror or error}") from None
+        if path == STANDARD_INPUT:
+            self._keep(iter(partial(sys.stdin.buffer.read, PIECE_BYTES), b""))
+            return
+        with path.open("rb") as stream:
+            if not stream.seekable():
+                self._keep(iter(partial(stream.read, PIECE_BYTES), b""))
 
     @classmethod
     def of_lines(cls, lines: Iterable[str], progress: Progress | None = None) -> Self:
-        source = cls(Path(os.devnull), progress, "utf-8")
-        source._keep(f"{line}\n".encode(errors="replace") for line in lines)
+        pieces = (f"{line}\n".encode(errors="replace") for line in lines)
+        return cls.of_pieces(pieces, "", progress, "utf-8")
+
+    @classmethod
+    def of_pieces(
+        cls, pieces: Iterable[bytes], name: str, progress: Progress | None, encoding: str | None
+    ) -> Self:
+        source = cls(Path(os.devnull), progress, encoding)
+        source.name = name
+        source._keep(pieces)
         return source
 
     def _keep(self, pieces: Iterable[bytes]) -> None:
@@ -92,7 +99,7 @@ class TextSource:
         if not packed:
             yield self._path
             return
-        with tempfile.TemporaryDirectory(prefix="bedrest-") as folder:
+        with tempfile.TemporaryDirectory(prefix="bedrest-", ignore_cleanup_errors=True) as folder:
             path = Path(folder, "content")
             try:
                 with path.open("wb") as copy:
@@ -131,15 +138,19 @@ class TextSource:
             yield from (pair for pair in enumerate(lines, first) if pair[1].strip())
 
     def blocks(self, size: int = BLOCK_CHARACTERS) -> Iterator[tuple[int, list[str]]]:
-        """Whole lines, many at once, with the first one's number. Overlong ones may be cut."""
+        """Whole lines, many at once, with the first one's number. Overlong ones may be cut.
+
+        A row with line breaks in a quoted cell is on its first line, and the others are blank.
+        """
         done, text = 0, ""
         try:
-            for piece in self._pieces():
+            for piece in self.pieces():
                 text += piece
                 if len(text) >= size:
                     *lines, rest = text.split("\n")
-                    text = rest[:LONGEST_LINE]
-                    if lines:
+                    whole = join_quoted(lines) if '"' in text else len(lines)
+                    text = "\n".join([*lines[whole:], rest[:LONGEST_LINE]])
+                    if lines := lines[:whole]:
                         yield done + 1, lines
                     done += len(lines)
         except _DAMAGE as error:
@@ -148,9 +159,10 @@ class TextSource:
             last = done + len(lines)
             raise DamagedFileError(f"cannot be read after line {last}: {error}") from None
         if text:
-            yield done + 1, text.removesuffix("\n").split("\n")
+            join_quoted(lines := text.removesuffix("\n").split("\n"))
+            yield done + 1, lines
 
-    def _pieces(self) -> Iterator[str]:
+    def pieces(self) -> Iterator[str]:
         """The text with plain line breaks, in pieces so small that damage costs little."""
         letters = codecs.getincrementaldecoder(self.encoding)(errors="replace")
         decoder = io.IncrementalNewlineDecoder(letters, translate=True)

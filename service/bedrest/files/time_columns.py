@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
-from datetime import datetime, timedelta
+from datetime import datetime, timedelta, tzinfo
 from functools import partial
 
 from bedrest.files.dates import (
@@ -18,7 +18,9 @@ from bedrest.files.dates import (
 )
 from bedrest.files.headings import bare, letters
 from bedrest.files.recording import DateOrder
+from bedrest.files.zones import UnclearZoneError
 
+COUNT_THE_ROWS = "give --start and --epoch-s to count the rows from a start"
 _TIME_HEADING = re.compile(
     "(start|local|utc|unix|epoch|header|event)?"
     "(time|ts|t|tstmp|timestamp|date|datetime|dateandtime|datetimestamp|start|epoch|clock|day"
@@ -52,7 +54,7 @@ def kind_of(cell: str) -> str:
     try:
         read_time(cell)
     except ValueError as error:
-        return "full" if isinstance(error, AmbiguousDateError) else ""
+        return "full" if isinstance(error, AmbiguousDateError | UnclearZoneError) else ""
     return "full"
 
 
@@ -84,21 +86,25 @@ def find_time_columns(
         if len(full) == 1 or (full and places is named):
             return (full[0],)
     if "date" in kinds.values() and len(sample) > 1:
-        raise ValueError("has dates, but no column with the time of day")
+        raise ValueError(f"has dates, but no column with the time of day; {COUNT_THE_ROWS}")
     if "clock" in kinds.values():
-        raise ValueError("has times of day, but no column with the date")
+        raise ValueError(f"has times of day, but no column with the date; {COUNT_THE_ROWS}")
     if not named:
-        raise ValueError("has no column of times; name it time")
+        raise ValueError(
+            f"has no column of times; name it with --column time=HEADING, or {COUNT_THE_ROWS}"
+        )
     return (named[0],)
 
 
-def time_reader(texts: Sequence[str], order: DateOrder | None) -> Callable[[str], datetime]:
+def time_reader(
+    texts: Sequence[str], order: DateOrder | None, zone: tzinfo
+) -> Callable[[str], datetime]:
     """Serial days count only in a column of them: elsewhere such a number is a fault."""
     if 2 * sum(bool(SERIAL_DAY.fullmatch(text)) for text in texts) > len(texts):
         return read_serial_day
     if any(_is_loose_pair(text) for text in texts[:5]):
         return partial(_read_pair, order=order)
-    return partial(read_time, order=order)
+    return partial(read_time, order=order, zone=zone)
 
 
 def _is_loose_pair(text: str) -> bool:

@@ -1,12 +1,14 @@
-"""Turns the sheets of an .xlsx workbook into text, a line for each row."""
+"""Turns the sheets of an .xlsx or .ods workbook into text, a line for each row."""
 
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from datetime import datetime, timedelta
-from typing import Any
+from functools import partial
+from typing import IO, Any
 
-from bedrest.files.text_source import DamagedFileError, Progress, TextSource
+from bedrest.files.open_document import sheets_of
+from bedrest.files.text_source import PIECE_BYTES, DamagedFileError, Progress, TextSource
 
 LARGEST_WORKBOOK = 2**30
 # All but the sheets is held in memory.
@@ -24,16 +26,12 @@ def texts_of(source: TextSource, progress: Progress | None = None) -> Iterator[T
     if magic != ZIP_MAGIC:
         yield source
         return
-    import openpyxl
-
     with source.as_file() as path, path.open("rb") as stream:
         try:
-            _check(zipfile.ZipFile(stream).infolist())
-            with warnings.catch_warnings(action="ignore"):
-                book = openpyxl.load_workbook(stream, read_only=True, data_only=True)
-            for sheet in book.worksheets:
+            for rows in _sheets(stream):
                 with warnings.catch_warnings(action="ignore"):
-                    text = TextSource.of_lines(_lines(sheet), progress)
+                    text = TextSource.of_lines(_lines(rows), progress)
+                text.name = source.name
                 yield text
         except DamagedFileError:
             raise
@@ -42,10 +40,33 @@ def texts_of(source: TextSource, progress: Progress | None = None) -> Iterator[T
             raise DamagedFileError(f"is a damaged workbook ({type(error).__name__})") from None
 
 
+def is_workbook(names: Collection[str]) -> bool:
+    """By the members of its archive."""
+    return "content.xml" in names or any(name.startswith("xl/") for name in names)
+
+
+def _sheets(stream: IO[bytes]) -> Iterator[Iterable[Sequence[object]]]:
+    archive = zipfile.ZipFile(stream)
+    if "content.xml" in archive.namelist():
+        with archive.open("content.xml") as content:
+            pieces = iter(partial(content.read, PIECE_BYTES), b"")
+            yield from sheets_of(pieces, LARGEST_WORKBOOK, MAX_ROWS)
+        return
+    import openpyxl
+
+    _check(archive.infolist())
+    with warnings.catch_warnings(action="ignore"):
+        book: Any = openpyxl.load_workbook(stream, read_only=True, data_only=True)
+    for sheet in book.worksheets:
+        # Some programs state a wrong size, which would cut the sheet short.
+        sheet.reset_dimensions()
+        yield sheet.iter_rows(values_only=True)
+
+
 def _check(parts: list[zipfile.ZipInfo]) -> None:
     """zipfile never gives more of a part than its stated size."""
-    if not any(part.filename.startswith("xl/") for part in parts):
-        raise DamagedFileError("is a zip archive, but no .xlsx workbook; unpack it first")
+    if not is_workbook([part.filename for part in parts]):
+        raise DamagedFileError("is a zip archive, but no workbook; unpack it first")
     held = sum(part.file_size for part in parts if "worksheets/" not in part.filename)
     if sum(part.file_size for part in parts) > LARGEST_WORKBOOK or held > LARGEST_OTHER_PART:
         raise DamagedFileError(
@@ -54,11 +75,9 @@ def _check(parts: list[zipfile.ZipInfo]) -> None:
         )
 
 
-def _lines(sheet: Any) -> Iterator[str]:
-    # Some programs state a wrong size, which would cut the sheet short.
-    sheet.reset_dimensions()
+def _lines(rows: Iterable[Sequence[object]]) -> Iterator[str]:
     width = 0
-    for number, row in enumerate(sheet.iter_rows(values_only=True)):
+    for number, row in enumerate(rows):
         if number >= MAX_ROWS:
             raise DamagedFileError(f"has more than the {MAX_ROWS:,} rows of a sheet")
         width = max(width, len(row))

@@ -37,15 +37,26 @@ class RawMessage(TimedMessage):
     per_g: float = 1.0
 
     @classmethod
-    def of(cls, start: float, hz: float, units: NDArray[Any], per_g: float = 1.0) -> Self:
-        """Raises `RejectedError` unless this can be a wearable's acceleration."""
+    def of(
+        cls,
+        start: float,
+        hz: float,
+        units: NDArray[Any],
+        per_g: float = 1.0,
+        *,
+        weightless: bool = False,
+    ) -> Self:
+        """Raises `RejectedError` unless this can be a wearable's acceleration.
+
+        `weightless` lets samples near 0 g through, where a file's format vouches for the scale.
+        """
         if not EARLIEST <= start < LATEST:
             raise RejectedError("invalid_field", "start: is not between the years 1900 and 3000")
         if not LOWEST_HZ <= hz <= HIGHEST_HZ:
             detail = f"hz: must be from {LOWEST_HZ} to {HIGHEST_HZ} (got {hz:g})"
             raise RejectedError("invalid_field", detail)
         check_length("x", units.shape[1], MAX_SAMPLES)
-        check_unit(units, per_g, hz)
+        check_unit(units, per_g, math.inf if weightless else hz)
         return cls(start=float(start), hz=float(hz), units=units, per_g=float(per_g))
 
     def encode(self) -> bytes:
@@ -71,7 +82,7 @@ class RawMessage(TimedMessage):
         return np.asarray(self.units / self.per_g, np.float64)
 
 
-def check_unit(units: NDArray[Any], per_g: float, hz: float) -> None:
+def check_unit(units: NDArray[Any], per_g: float, fewest_telling: float) -> None:
     """Whatever the wearer does, gravity keeps the typical magnitude near 1 g."""
     length = units.shape[1]
     some = units[:, :: max(length // 16, 1)].T.tolist()
@@ -87,7 +98,7 @@ def check_unit(units: NDArray[Any], per_g: float, hz: float) -> None:
         likely = 'they look like milli-g; divide by 1000, or give "unit": "mg"'
     elif typical > 40:
         likely = "they look like the sensor's own units"
-    elif typical < 0.1 and length >= hz and _points_one_way(units):
+    elif typical < 0.1 and length >= fewest_telling and _points_one_way(units):
         likely = "the scale is too small, or gravity was removed and left an offset"
     elif largest > LARGEST_G:
         raise RejectedError("implausible_unit", f"x, y, z: {largest:.4g} g is beyond any wearable")

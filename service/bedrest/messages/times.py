@@ -1,7 +1,7 @@
 """Times on the wire. Inside the service a time is Unix seconds."""
 
 import re
-from datetime import UTC, datetime, tzinfo
+from datetime import UTC, datetime, timedelta, tzinfo
 from functools import cache
 from typing import Annotated
 from zoneinfo import available_timezones
@@ -46,19 +46,26 @@ def _parse_text(text: str) -> float:
     return moment.timestamp()
 
 
+def moment_at(seconds: float, zone: tzinfo = UTC) -> datetime:
+    """Windows has no `fromtimestamp` before 1970, where makers put made-up dates."""
+    if seconds < DAY_S:
+        return (datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=seconds)).astimezone(zone)
+    return datetime.fromtimestamp(seconds, zone)
+
+
 def format_time(seconds: float, zone: tzinfo = UTC) -> str:
     precision = "seconds" if seconds % 1 == 0 else "milliseconds"
-    return datetime.fromtimestamp(round(seconds, 3), zone).isoformat(timespec=precision)
+    return moment_at(round(seconds, 3), zone).isoformat(timespec=precision)
 
 
 @cache
-def _zone_names() -> frozenset[str]:
+def zone_names() -> frozenset[str]:
     # "localtime" is the host's zone, which must never affect a result.
     return frozenset(available_timezones() - {"localtime", "Factory"})
 
 
 def _known_zone(name: str) -> str:
-    if name not in _zone_names():
+    if name not in zone_names():
         raise ValueError("is not an IANA time zone such as Europe/Berlin")
     return name
 

@@ -7,6 +7,7 @@ from functools import lru_cache
 from typing import Any, Protocol, TypeVar
 from zoneinfo import ZoneInfo
 
+from bedrest.messages.times import moment_at
 from bedrest.methods.base import Stateful
 
 Windows = tuple[tuple[int, int], ...]
@@ -80,7 +81,7 @@ def day_holding(moment: float, day_start: str, zone: ZoneInfo, previous: Day | N
     When the zone or `day_start` has changed, this day takes up the difference, so that days never
     overlap and no date comes twice.
     """
-    day = dated_day(datetime.fromtimestamp(moment, zone).date() + ONE_DAY, day_start, zone)
+    day = dated_day(moment_at(moment, zone).date() + ONE_DAY, day_start, zone)
     while moment < day.start:
         day = dated_day(day.date - ONE_DAY, day_start, zone)
     if previous is None:

@@ -16,6 +16,7 @@ from bedrest.files.recording import Recorded, Truth
 from bedrest.files.truth import by_minute
 from bedrest.messages.inputs import DiaryMessage
 from bedrest.messages.settings import Overrides, Settings, settings_from
+from bedrest.messages.times import moment_at
 from bedrest.methods.arrays import Floats
 from bedrest.methods.base import NO_DATA
 from bedrest.offline import ended_recording
@@ -113,7 +114,7 @@ def diary_truth(nights: Sequence[DiaryMessage], zone: ZoneInfo) -> Truth:
 
 
 def _midnight(moment: float, zone: ZoneInfo) -> datetime:
-    return datetime.fromtimestamp(moment, zone).replace(hour=0, minute=0, second=0, microsecond=0)
+    return moment_at(moment, zone).replace(hour=0, minute=0, second=0, microsecond=0)
 
 
 def _stored_counts(store: Store, device: str, settings: Settings) -> Iterator[CountRun]:

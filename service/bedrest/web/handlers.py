@@ -1,7 +1,5 @@
 """The routes under /api/v1."""
 
-import csv
-import io
 import json
 import math
 import re
@@ -16,7 +14,7 @@ from bedrest.engine.activity import activity_of
 from bedrest.engine.engine import ERASE
 from bedrest.engine.ports import ReadStore, Row
 from bedrest.errors import RejectedError
-from bedrest.exports.spreadsheet import SEGMENT_COLUMNS, flattened, spreadsheet_cell
+from bedrest.exports.spreadsheet import SEGMENT_COLUMNS, as_csv, summaries_csv
 from bedrest.messages import http, results
 from bedrest.messages.inputs import ConfigMessage, parse_input
 from bedrest.messages.limits import check_size
@@ -252,19 +250,8 @@ class Api:
 
 def _as_csv(rows: Iterable[Row], kind: str, name: str) -> web.Response:
     found = [json.loads(row.payload) for row in rows]
-    columns = list(SEGMENT_COLUMNS)
-    if kind == "summaries":
-        found = [flattened(summary) for summary in found]
-        names = dict.fromkeys(column for summary in found for column in summary)
-        # A null `main_bedrest` is the empty cells of its parts.
-        whole = {n for n in names if all(summary.get(n) is None for summary in found)}
-        parted = {n for n in whole if any(other.startswith(f"{n}_") for other in names)}
-        columns = [n for n in names if n not in parted] or ["device", "method", "date"]
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(columns)
-    writer.writerows([spreadsheet_cell(each.get(column)) for column in columns] for each in found)
+    text = summaries_csv(found) if kind == "summaries" else as_csv(SEGMENT_COLUMNS, found)
     disposition = f'attachment; filename="{name.replace(":", "_")}.csv"'
     return web.Response(
-        text=text.getvalue(), content_type="text/csv", headers={"Content-Disposition": disposition}
+        text=text, content_type="text/csv", headers={"Content-Disposition": disposition}
     )

@@ -1,12 +1,13 @@
 """ActiLife's .agd: an SQLite database with a row for each epoch."""
 
+import re
 import sqlite3
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
 from itertools import chain
 
 from bedrest.files.binary.device import clock_offset, from_ticks
-from bedrest.files.epochs import EpochRow, gather
+from bedrest.files.epochs import EpochRow, checked_epoch, gather
 from bedrest.files.header_facts import wear_site
 from bedrest.files.recording import ACTIGRAPH_COUNTS, Reading, ReadOptions, Report
 from bedrest.files.text_source import TextSource
@@ -20,7 +21,8 @@ _SETTINGS = """SELECT lower(settingName), CAST(settingValue AS TEXT) FROM settin
 def read_agd(source: TextSource, options: ReadOptions, report: Report) -> Reading:
     with ExitStack() as stack:
         path = stack.enter_context(source.as_file(report.damaged))
-        uri = f"{path.resolve().as_uri()}?mode=ro&immutable=1"
+        # SQLite takes no host in a URI, so that of a Windows share goes in the path.
+        uri = re.sub("^file://(?!/)", "file:////", path.resolve().as_uri()) + "?mode=ro&immutable=1"
         try:
             database = sqlite3.connect(uri, uri=True, check_same_thread=False)
             stack.enter_context(closing(database))
@@ -36,8 +38,7 @@ def read_agd(source: TextSource, options: ReadOptions, report: Report) -> Readin
         epoch = settings.get("epochlength") or ""
         if not epoch.isdecimal():
             raise ValueError("does not state its epoch length")
-        if not int(epoch) or 60 % int(epoch):
-            raise ValueError(f"has epochs of {epoch} s, but an epoch must divide 60 s")
+        checked_epoch(int(epoch))
         if not {"datatimestamp", "axis1"} <= names:
             raise ValueError("lacks the column dataTimestamp or axis1")
         axes = [axis for axis in ("axis1", "axis2", "axis3") if axis in names]

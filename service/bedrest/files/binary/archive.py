@@ -14,7 +14,7 @@ MAX_MEMBERS = 32
 PIECE_BYTES = 2**16
 # The mark, flags, method, checksum, stored size, and lengths of the name and the extra field.
 _LOCAL_HEADER = struct.Struct("<4s2xHH4xII4xHH")
-_SIZES_FOLLOW = 8
+_LOCKED, _SIZES_FOLLOW = 1, 8
 
 
 class Member(NamedTuple):
@@ -61,6 +61,20 @@ def content(path: Path, member: Member) -> Iterator[bytes]:
             yield piece
     if stated and checksum != stated.CRC:
         raise DamagedFileError("fails the archive's checksum")
+
+
+def unpacked(path: Path, member: Member) -> Iterator[bytes]:
+    """The same, for an archive that any program may have made."""
+    stated = member.stated
+    if stated and stated.flag_bits & _LOCKED:
+        raise ValueError("is locked with a password; unpack it first")
+    if stated and stated.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise ValueError("is packed in a rare way; unpack it first")
+    total = 0
+    for piece in content(path, member):
+        if stated and (total := total + len(piece)) > stated.file_size:
+            raise DamagedFileError("unpacks to more than the archive says")
+        yield piece
 
 
 def _enter(stream: IO[bytes], offset: int) -> tuple[str, int, int]:

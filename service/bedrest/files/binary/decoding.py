@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from bedrest.files.packets import Samples
-from bedrest.files.raw_rows import MICRO
 from bedrest.files.recording import Report
+from bedrest.files.rows import MICRO
 from bedrest.files.sampling import Times
 
 # A step between two blocks this far from the nominal one is a gap, and not drift.

@@ -3,17 +3,18 @@
 import math
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import UTC
 from itertools import chain, count
 from zoneinfo import ZoneInfo
 
 from bedrest.files.header_facts import check_offset, wear_site
 from bedrest.files.packets import Samples, packets
-from bedrest.files.raw_rows import MICRO
 from bedrest.files.recording import Reading, ReadOptions, Report
+from bedrest.files.rows import MICRO
 from bedrest.files.sampling import LARGEST_JITTER, ROUNDING, Sampling
 from bedrest.messages.raw import HIGHEST_HZ, LOWEST_HZ
 from bedrest.messages.settings import Overrides
+from bedrest.messages.times import moment_at
 
 USUAL_RANGE_G = 8
 CLIPPING_MARGIN_G = 0.5
@@ -42,7 +43,7 @@ def from_ticks(ticks: int) -> int:
 
 def clock_offset(wall_s: float, zone: ZoneInfo) -> int:
     """The offset at a recording's start, which the device keeps to the end."""
-    wall = datetime.fromtimestamp(wall_s, UTC).replace(tzinfo=zone)
+    wall = moment_at(wall_s, UTC).replace(tzinfo=zone)
     return round(wall_s - wall.timestamp())
 
 

@@ -12,9 +12,10 @@ from bedrest.files.binary import archive, gt3x_log
 from bedrest.files.binary.device import Device, from_ticks, raw_reading
 from bedrest.files.binary.gt3x_log import Log, Record, sample_count
 from bedrest.files.packets import Samples
-from bedrest.files.raw_rows import MICRO
 from bedrest.files.recording import Reading, ReadOptions, Report
+from bedrest.files.rows import MICRO
 from bedrest.files.text_source import DamagedFileError, TextSource
+from bedrest.messages.times import EARLIEST, LATEST
 
 SECONDS_AT_ONCE = 600
 LONGEST_NOTE = 2**16
@@ -37,13 +38,15 @@ def read_gt3x(source: TextSource, options: ReadOptions, report: Report) -> Readi
     with ExitStack() as stack:
         path = stack.enter_context(source.as_file(report.damaged))
         members = archive.members(path)
-        if "log.bin" not in members:
-            raise ValueError(f"is a .gt3x file in the old format, with activity.bin; {_EXPORT}")
         if re.search(r'"isCalibrated"\s*:\s*false', _note(path, members.get("calibration.json"))):
             raise ValueError(f"is a .gt3x file whose samples are not yet calibrated; {_EXPORT}")
         info = dict(
             re.findall(r"(?m)^([^:\n]+): *(.*?)\r?\n", _note(path, members.get("info.txt")))
         )
+        if "log.bin" not in members:
+            return _read_old(
+                archive.content(path, members["activity.bin"]), info, stack, options, report
+            )
         member = members["log.bin"]
         hz, stated = _survey(Log(archive.content(path, member)))
         hz = int(_number(info, "Sample Rate")) or hz
@@ -69,6 +72,40 @@ def read_gt3x(source: TextSource, options: ReadOptions, report: Report) -> Readi
         end = from_ticks(int(_number(info, "Last Sample Time")))
         seconds = _seconds(Log(archive.content(path, member)), device, end, report)
         return raw_reading(device, _blocks(seconds, hz, per_g, stack.pop_all()), options, report)
+
+
+def _read_old(
+    pieces: Iterator[bytes],
+    info: dict[str, str],
+    opened: ExitStack,
+    options: ReadOptions,
+    report: Report,
+) -> Reading:
+    """Firmware before 3 wrote one run of 12-bit samples, without times."""
+    hz, ticks = int(_number(info, "Sample Rate")), int(_number(info, "Start Date"))
+    if not hz or not EARLIEST < from_ticks(ticks) < LATEST:
+        raise ValueError("is a .gt3x file that has lost its Start Date or Sample Rate")
+    per_g = _number(info, "Acceleration Scale") or _UNITS_PER_G["NEO"]
+    device = Device(
+        "ActiGraph .gt3x, old format",
+        hz,
+        _RANGE_G.get(per_g),
+        info.get("Limb", ""),
+        info.get("TimeZone", ""),
+    )
+
+    def blocks(opened: ExitStack) -> Generator[Samples, None, None]:
+        done = 0
+        with opened:
+            try:
+                for units in gt3x_log.run_of_samples(pieces):
+                    since = np.rint((done + np.arange(len(units))) * MICRO / hz).astype(np.int64)
+                    yield Samples(from_ticks(ticks) * MICRO + since, units / per_g)
+                    done += len(units)
+            except DamagedFileError as error:
+                report.damaged(f"its activity.bin {error}; {done:,} samples are read")
+
+    return raw_reading(device, blocks(opened.pop_all()), options, report)
 
 
 def _note(path: Path, member: archive.Member | None) -> str:

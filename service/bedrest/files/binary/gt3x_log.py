@@ -82,8 +82,24 @@ def units(records: list[Record], hz: int) -> NDArray[np.int16]:
     data = b"".join(record.payload for record in records)
     if records[0].kind == ACTIVITY_16_BIT:
         return np.frombuffer(data, "<i2").reshape(-1, 3)
-    octets = np.frombuffer(data, np.uint8).reshape(len(records), -1).astype(np.uint16)
-    places = np.arange(3 * hz)
+    return _of_12_bits(data, len(records), hz)
+
+
+def run_of_samples(pieces: Iterable[bytes]) -> Iterator[NDArray[np.int16]]:
+    """The same from an old file's activity.bin, in which two samples take nine bytes."""
+    held = b""
+    for piece in pieces:
+        held += piece
+        if whole := len(held) // 9 * 9:
+            yield _of_12_bits(held[:whole], whole // 9, 2)
+            held = held[whole:]
+    if len(held) >= 5:
+        yield _of_12_bits(held[:5], 1, 1)
+
+
+def _of_12_bits(data: bytes, runs: int, samples_each: int) -> NDArray[np.int16]:
+    octets = np.frombuffer(data, np.uint8).reshape(runs, -1).astype(np.uint16)
+    places = np.arange(3 * samples_each)
     pairs = octets[:, places * 3 // 2] << 8 | octets[:, places * 3 // 2 + 1]
     # With the 12 bits at the top, shifting down extends the sign. They are stored as y, x, z.
     top = np.ascontiguousarray(np.where(places % 2, pairs << 4, pairs), np.uint16)

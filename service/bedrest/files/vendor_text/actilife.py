@@ -4,6 +4,7 @@ The header, the column names and the rows' times are each optional.
 """
 
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -11,31 +12,28 @@ from bedrest.files.columns import split
 from bedrest.files.counts_csv import read_counts_csv
 from bedrest.files.header_facts import wear_site
 from bedrest.files.headings import bare, find_column
+from bedrest.files.layout import with_columns
 from bedrest.files.numbers import MISSING
 from bedrest.files.raw_csv import read_raw_csv
 from bedrest.files.recording import ACTIGRAPH_COUNTS, Reading, ReadOptions, Report
 from bedrest.files.table import Table
 from bedrest.files.text_source import DamagedFileError, TextSource
 from bedrest.files.time_columns import find_time_columns, is_time_heading, kind_of
-from bedrest.files.vendor_text import actilife_modes as modes
-from bedrest.files.vendor_text.actilife_header import Header
-from bedrest.files.vendor_text.actilife_times import TimedTable, time_headings
-from bedrest.files.vendor_text.cells import (
-    Line,
-    time_kind,
+from bedrest.files.unnamed import (
+    time_headings,
     trimmed,
     unnamed_table,
     usual_width,
-    words,
+    value_places,
 )
-from bedrest.files.vendor_text.untimed import read_untimed
+from bedrest.files.untimed import read_untimed
+from bedrest.files.vendor_text import actilife_modes as modes
+from bedrest.files.vendor_text.actilife_header import Header
+from bedrest.files.vendor_text.actilife_times import TimedTable
+from bedrest.files.vendor_text.cells import Line, words
 
-NO_TIMES = (
-    "has neither ActiLife's header nor a column of times, so it cannot be placed in time; "
-    "export it again with the header or with timestamps"
-)
 _NUMBER = re.compile(r"[+-]?[\d.,]+(e[+-]?\d+)?", re.IGNORECASE)
-_VALUE_HEADING = re.compile(r"axis\d|accelerometer[xyz]|steps|lux|hr|inclin.*|vm|vectormagnitude")
+_RAW_HEADINGS = re.compile(r"Timestamp(?:,Accelerometer[ .][XYZ]){3}")
 _ZERO = r' *(?:-?0(?:[.,]0+)?|"-?0(?:[.,]0+)?") *'
 
 
@@ -56,9 +54,17 @@ def read_actilife(
         table = _with_headings(table, raw, header.mode, report)
     else:
         return _read_dat(table, header, options, report)
-    raw = find_column(table.headings, "axis1") is None
+    table = with_columns(table, options, report)
+    raw = _is_raw(table.headings)
     if _has_times(table, report):
-        table = TimedTable(source, table.first_line, table.headings, table.separator, header=header)
+        table = TimedTable(
+            source,
+            table.first_line,
+            table.headings,
+            table.separator,
+            labels=table.labels,
+            header=header,
+        )
     else:
         step_s = (header.hz and 1 / header.hz) if raw else header.epoch_s
         if not step_s:
@@ -72,28 +78,16 @@ def read_actilife(
 def read_without_header(
     source: TextSource, top: list[Line], options: ReadOptions, report: Report
 ) -> Reading | None:
-    """Epochs with both names and times are left to the reader of plain tables."""
+    """Raw samples under ActiLife's very headings. Any other table may be another maker's."""
     table = unnamed_table(source, top[0][0])
     try:
         cells = trimmed(split(top[0][1], table.separator))
     except ValueError:
         return None
-    names = [bare(cell) for cell in cells]
-    if len(names) > 1 and all(map(_VALUE_HEADING.fullmatch, names)):
-        raise ValueError(NO_TIMES)
-    if "accelerometerx" in names:
-        return _read(replace(table, first_line=top[0][0] + 1, headings=cells), options, report)
-    numbers = [cell for cell in cells if _NUMBER.fullmatch(cell)]
-    if not numbers or not all(cell in numbers or time_kind(cell) for cell in cells):
+    if not _RAW_HEADINGS.fullmatch(",".join(cells[:4])):
         return None
-    if not all(_is_row(line) for _, line in top[:20]):
-        return None
-    times = time_headings(table.sample, len(cells))
-    if not any(times):
-        raise ValueError(NO_TIMES)
-    values = [c for row in table.sample for c, name in zip(row, times, strict=False) if not name]
-    raw = times.count("") == 3 and not all(cell.isdecimal() for cell in values if cell)
-    return _read(_with_headings(table, raw, None, report), options, report)
+    table = replace(table, first_line=top[0][0] + 1, headings=cells)
+    return _read(with_columns(table, options, report), options, report)
 
 
 def _is_row(line: str) -> bool:
@@ -112,7 +106,7 @@ def _headings(lines: list[Line], table: Table) -> list[str] | None:
         headings = trimmed(split(line, table.separator))
         if any(
             all(find_column(headings, name) is not None for name in names)
-            for names in (["axis1"], "xyz")
+            for names in (["axis1"], ["vm"], "xyz")
         ):
             return headings
         named |= len(headings) > 1 and len(headings) == usual_width(table.sample)
@@ -132,11 +126,7 @@ def _is_spread_out(table: Table) -> bool:
 
 def _with_headings(table: Table, raw: bool, mode: int | None, report: Report) -> Table:
     headings = time_headings(table.sample, usual_width(table.sample))
-    free = [at for at, heading in enumerate(headings) if not heading]
-    # R and pandas number the rows that they save.
-    labels = [row[0] for row in table.sample]
-    if len(free) > 1 and len(labels) > 9 and _count_up(labels) and not headings[0]:
-        free = free[1:]
+    free = value_places(table, headings)
     if raw:
         axes = list("xyz")
         if len(free) > 3 and table.separator == "," and not _has_fractions(table, free):
@@ -166,10 +156,6 @@ def _has_fractions(table: Table, places: list[int]) -> bool:
     return set(cells) == {"0"} or any(re.search(r"[.,]\d", cell) for cell in cells)
 
 
-def _count_up(cells: list[str]) -> bool:
-    return any(cells == [str(n) for n in range(first, first + len(cells))] for first in (0, 1))
-
-
 def _has_times(table: Table, report: Report) -> bool:
     found = time_headings(table.sample, len(table.headings))
     # A column named Epoch holds the epochs' numbers.
@@ -187,12 +173,16 @@ def _has_times(table: Table, report: Report) -> bool:
     return False
 
 
+def _is_raw(headings: Sequence[str]) -> bool:
+    return find_column(headings, "axis1") is None and find_column(headings, "x") is not None
+
+
 def _count(table: Table) -> int:
     return sum(1 for _ in table.rows())
 
 
 def _read(table: Table, options: ReadOptions, report: Report) -> Reading:
-    if find_column(table.headings, "axis1") is not None:
+    if not _is_raw(table.headings):
         return Reading(
             "ActiLife epoch CSV", read_counts_csv(table, options, report), ACTIGRAPH_COUNTS
         )

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 from bedrest.files.recording import Report
 from bedrest.files.table import Table
-from bedrest.files.vendor_text.cells import usual_width
-from bedrest.files.vendor_text.untimed import Epoch
+from bedrest.files.unnamed import usual_width
+from bedrest.files.untimed import Epoch
 
 STEPS, HEART_RATE, AXIS2, AXIS3, LUX, INCLINOMETER = (1 << bit for bit in range(6))
 # No mode has this many values for an epoch.

@@ -1,6 +1,5 @@
 """The times in ActiLife's rows, which win over its header."""
 
-import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -10,26 +9,8 @@ from bedrest.files.columns import Columns
 from bedrest.files.dates import AmbiguousDateError, date_part, read_date
 from bedrest.files.recording import DateOrder, ReadOptions, Report
 from bedrest.files.table import Table
+from bedrest.files.unnamed import time_kind
 from bedrest.files.vendor_text.actilife_header import Header
-from bedrest.files.vendor_text.cells import time_kind
-
-# Unix time, or a spreadsheet's days of this century.
-_NUMERIC_TIME = re.compile(r"1\d{9}(\d{3})?([.,]\d+)?|(3[7-9]|[45]\d)\d{3}([.,]\d+)?")
-_HEADINGS = {"full": "timestamp", "date": "date", "clock": "time"}
-
-
-def time_headings(rows: list[list[str]], width: int) -> list[str]:
-    """A heading for each column that holds times, and an empty one for the others."""
-    headings: list[str] = []
-    for at in range(width):
-        cells = [row[at] for row in rows[:20] if at < len(row)]
-        kinds = [time_kind(c) or ("full" if _NUMERIC_TIME.fullmatch(c) else "") for c in cells]
-        if headings[-1:] == ["timestamp"] and any(re.match(r"0[.,]\d{5}", cell) for cell in cells):
-            # A day's number, then the time as a fraction of the day.
-            headings[-1:] = ["date", "time"]
-            continue
-        headings.append(_HEADINGS.get(max(kinds, key=kinds.count, default=""), ""))
-    return headings
 
 
 @dataclass(frozen=True)

@@ -6,14 +6,21 @@ from contextlib import suppress
 from dataclasses import replace
 
 from bedrest.files.columns import Columns, split
-from bedrest.files.counts_csv import read_counts_csv
 from bedrest.files.header_facts import check_offset
-from bedrest.files.recording import OTHER_COUNTS, Reading, ReadOptions, Report
+from bedrest.files.makers import Maker
+from bedrest.files.plain import read_table
+from bedrest.files.recording import OTHER_COUNTS, Reading, ReadOptions, Report, Wearers
 from bedrest.files.table import Table
 from bedrest.files.text_source import DamagedFileError, TextSource
-from bedrest.files.vendor_text.cells import Line, time_kind, trimmed, words
+from bedrest.files.unnamed import time_kind, trimmed
+from bedrest.files.vendor_text.cells import Line, words
+from bedrest.files.wearer_ids import id_column
 
 _ACTIVITY = re.compile(r"a[ckt]?tivi|aktyw|актив|活動|活动|활동", re.IGNORECASE)
+_OWN_COLUMNS = re.compile(
+    r"off.wrist.status|sleep.wake|interval.status|white.light|s.w.status"
+    r"|schlaf.wach|intervallstatus|wei(?:ß|ss)es.licht|sommeil..?veil|statut.de.l.intervalle"
+)
 _ROW = re.compile(r'^[\s"]*\d+[",;\t]+\d|\d[:.]\d\d')
 # Under the zone's name, which gives the offset of winter, stands the offset of the recording.
 _OFFSET = re.compile(r"[^\d(]+ ([+-]\d\d?:\d\d)(?::00)?(?: \D+)?")
@@ -36,11 +43,11 @@ class _EpochTable(Table):
 
 def read_actiware(
     source: TextSource, top: list[Line], options: ReadOptions, report: Report
-) -> Reading | None:
+) -> Reading | Wearers | None:
     texts = [words(line) for _, line in top]
     titled = any("actiware" in text for text in texts[:5])
     mentions = sum("actiwatch" in text for text in texts if not text[:1].isdecimal())
-    if not titled and mentions < 3:
+    if not titled and mentions < 3 and not any(map(_is_epoch_heading, texts)):
         return None
     last = None
     for last in _tables(source):
@@ -54,13 +61,21 @@ def read_actiware(
                 "export it again with the epoch-by-epoch data"
             )
         return None
+    wearer = id_column(list(last.headings), ReadOptions())
     headings = [
-        "axis1" if at == activity else heading if heading in ("@date", "@time") else ""
-        for at, heading in enumerate(last.headings)
+        "axis1" if at == activity else name if name in ("@date", "@time") or at == wearer else ""
+        for at, name in enumerate(last.headings)
     ]
-    messages = read_counts_csv(replace(last, headings=headings), options, report)
+    table = replace(last, headings=headings)
+    found = read_table(table, Maker("Actiware CSV", OTHER_COUNTS), options, report)
+    if not isinstance(found, Reading):
+        return found
     stated = next((match[1] for match in map(_OFFSET.fullmatch, texts) if match), None)
-    return Reading("Actiware CSV", check_offset(messages, stated, options, report), OTHER_COUNTS)
+    return replace(found, messages=check_offset(found.messages, stated, options, report))
+
+
+def _is_epoch_heading(text: str) -> bool:
+    return len(set(_OWN_COLUMNS.findall(text))) > 1
 
 
 def _tables(source: TextSource) -> Iterator[Table]:
@@ -76,9 +91,10 @@ def _tables(source: TextSource) -> Iterator[Table]:
                     headings = trimmed(split(above, separator))
                     kinds = [time_kind(cell) for cell in split(line, separator)[: len(headings)]]
                     if kinds.count("date") == kinds.count("clock") == 1:
+                        labels = list(headings)
                         headings[kinds.index("date")] = "@date"
                         headings[kinds.index("clock")] = "@time"
-                        yield _EpochTable(source, number, headings, separator)
+                        yield _EpochTable(source, number, headings, separator, labels=labels)
                 above = None
 
 

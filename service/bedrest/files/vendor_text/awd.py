@@ -1,4 +1,7 @@
-"""Actiwatch AWD: lines for name, date, time, epoch, age, serial number and sex, then the counts."""
+"""Actiwatch AWD: lines for name, date, time, epoch, age, serial number and sex, then the counts.
+
+Actical's AWC has five more lines of numbers before the counts.
+"""
 
 import re
 from collections.abc import Iterator
@@ -7,13 +10,14 @@ from datetime import datetime, time
 from bedrest.files.dates import find_order, read_clock, read_date
 from bedrest.files.recording import OTHER_COUNTS, Reading, ReadOptions, Report
 from bedrest.files.text_source import TextSource
+from bedrest.files.untimed import Epoch, read_untimed
 from bedrest.files.vendor_text.cells import Line, words
-from bedrest.files.vendor_text.untimed import Epoch, read_untimed
 
 QUARTER_MINUTE_S = 15
 # Epochs under a quarter of a minute have codes of their own.
 SHORT_EPOCHS_S = {"81": 2, "c1": 5, "c2": 10}
 LINES_FROM_DATE_TO_COUNTS = 6
+MORE_LINES_IN_AWC = 5
 _START = re.compile(
     r"(\d{1,4}[-/. ]+\w+[-/. ]+\d{2,4})\n"
     r"(\d\d?[:.]\d\d(?:[:.]\d\d)?(?: ?[ap]\.? ?m\.?)?)\n(c?\d\d?)"
@@ -42,12 +46,27 @@ def read_awd(
         raise ValueError(f"line {lines[2][0]}: {code} is not a known code for an epoch length")
     epoch_s = SHORT_EPOCHS_S.get(code) or int(code) * QUARTER_MINUTE_S
     spacing = lines[1][0] - lines[0][0]
-    epochs = _epochs(source, lines[0][0] + LINES_FROM_DATE_TO_COUNTS * spacing)
+    name, skipped = "Actiwatch AWD", LINES_FROM_DATE_TO_COUNTS
+    if _is_actical(source, dict(top).get(lines[0][0] + 4 * spacing, "")):
+        name, skipped = "Actical AWC", skipped + MORE_LINES_IN_AWC
+        report.warn(
+            "is read as Actical's, with a header of 12 lines and not an Actiwatch's 7; "
+            "if it is an Actiwatch's, end its name in .AWD"
+        )
+    epochs = _epochs(source, lines[0][0] + skipped * spacing)
     return Reading(
-        "Actiwatch AWD",
+        name,
         read_untimed(epochs, ["axis1"], start, epoch_s, options, report),
         OTHER_COUNTS,
     )
+
+
+def _is_actical(source: TextSource, serial: str) -> bool:
+    """The lines look like counts, so the file's name tells, or else its serial number."""
+    suffixes = source.name.lower().split(".")[1:]
+    if "awd" in suffixes or any(suffix.startswith("awc") for suffix in suffixes):
+        return "awd" not in suffixes
+    return bool(re.fullmatch(r"[bc]\d\w{4,}", words(serial)))
 
 
 def _epochs(source: TextSource, first_line: int) -> Iterator[Epoch]:

@@ -2,17 +2,13 @@
 
 import re
 import unicodedata
-from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 
-from bedrest.files.table import Table, table_at
 from bedrest.files.text_source import DamagedFileError, TextSource
-from bedrest.files.time_columns import kind_of
 
 Line = tuple[int, str]
 _PUNCTUATION = re.compile(r"""[\s,;|"'\0\ufeff]+""")
-_SPELLED_TIME = re.compile(r"\d[:/]\w|\d-\w+-\d|\d\.\d+\.\d|[^\W\d]{3}.*\d{4}")
 
 
 def words(line: str) -> str:
@@ -32,23 +28,3 @@ def field(lines: list[Line], label: str) -> str | None:
         if match := re.match(rf"(?:{label})[ :=]*(.*)", words(line)):
             return match[1]
     return None
-
-
-def unnamed_table(source: TextSource, first_line: int) -> Table:
-    """For a look at the rows. With no headings at all, any row would pass for their repeat."""
-    return table_at(source, first_line, ["unnamed"])
-
-
-def trimmed(cells: list[str]) -> list[str]:
-    """Without the empty cells that a spreadsheet adds at the end."""
-    return cells[: max((at + 1 for at, cell in enumerate(cells) if cell), default=0)]
-
-
-def usual_width(rows: Iterable[list[str]]) -> int:
-    widths = Counter(len(trimmed(row)) for row in rows)
-    return max(widths, key=lambda width: (widths[width], width), default=0)
-
-
-def time_kind(cell: str) -> str:
-    """One of full, date and clock, or nothing. A bare number is no time here: it may be a count."""
-    return kind_of(cell) if _SPELLED_TIME.search(cell) else ""

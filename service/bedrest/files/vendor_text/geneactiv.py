@@ -8,13 +8,8 @@ from bedrest.files.raw_csv import read_raw_csv
 from bedrest.files.recording import Reading, ReadOptions, Report
 from bedrest.files.table import Table
 from bedrest.files.text_source import BLOCK_CHARACTERS, TextSource
-from bedrest.files.vendor_text.cells import (
-    Line,
-    field,
-    unnamed_table,
-    usual_width,
-    words,
-)
+from bedrest.files.unnamed import unnamed_table, usual_width
+from bedrest.files.vendor_text.cells import Line, field, words
 
 EPOCH_EXPORT_WIDTH = 12
 _SAMPLE = re.compile(r"\d[\d/.-]{5,}[ t]\d\d?:\d\d\S*(?: [ap]m)?(?: -?[\d.]+){3}")

@@ -11,6 +11,7 @@ from typing import NoReturn
 from nats.aio.client import Client
 
 from bedrest.errors import BedrestError
+from bedrest.private_file import write_private
 from bedrest.transport.address import (
     LOOPBACK,
     WEBSOCKET_PATH,
@@ -26,7 +27,7 @@ from bedrest.transport.embedded.permissions import (
     NATIVE_USER,
     PUBLISHING_USER,
 )
-from bedrest.transport.embedded.users import User, read_users, write_private
+from bedrest.transport.embedded.users import User, read_users
 from bedrest.transport.mqtt.connection import BrokerError, MqttConnection
 from bedrest.transport.mqtt.login import Login, load_certificate
 from bedrest.transport.retry import keep_running

@@ -1,18 +1,13 @@
 """The embedded broker's users file: a name, a role and a password on each line."""
 
-import fcntl
-import os
 import re
 import secrets
-import stat
-import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from bedrest.errors import BedrestError
 from bedrest.messages.topics import DEVICE_ID_RULE, is_device_id
+from bedrest.private_file import editing, read_lines
 
 ROLES = ("device", "gateway", "reader")
 SECRET = re.compile(r"[!-~]{16,}")
@@ -27,13 +22,13 @@ class User:
 
 
 def read_users(file: Path) -> dict[str, User]:
-    return _parse(file, _read_lines(file))
+    return _parse(file, read_lines(file))
 
 
 def add_user(file: Path, name: str, role: str) -> User:
     """Makes the password, and the file if there is none."""
     user = User(name, role, secrets.token_hex(16))
-    with _editing(file) as lines:
+    with editing(file) as lines:
         if name in _parse(file, lines):
             raise BedrestError(f"{file}: {name} is already there; remove it first")
         lines.append(f"{name} {role} {user.password}")
@@ -41,33 +36,10 @@ def add_user(file: Path, name: str, role: str) -> User:
 
 
 def remove_user(file: Path, name: str) -> None:
-    with _editing(file) as lines:
+    with editing(file) as lines:
         if name not in _parse(file, lines):
             raise BedrestError(f"{file}: there is no user {name}")
         lines[:] = [line for line in lines if line.split()[:1] != [name]]
-
-
-def write_private(file: Path, text: str) -> None:
-    """Replace the file in one step with one that only its owner can read."""
-    descriptor, draft = tempfile.mkstemp(dir=file.parent, prefix=f".{file.name}.")
-    try:
-        with os.fdopen(descriptor, "w", encoding="utf-8") as output:
-            output.write(text)
-            output.flush()
-            os.fsync(descriptor)
-        Path(draft).replace(file)
-    finally:
-        Path(draft).unlink(missing_ok=True)
-
-
-def _read_lines(file: Path) -> list[str]:
-    try:
-        text = file.read_text(encoding="utf-8-sig", errors="replace")
-        if stat.S_IMODE(file.stat().st_mode) & 0o077:
-            raise BedrestError(f"{file}: holds passwords but is open to others; chmod 600 it")
-    except OSError as error:
-        raise BedrestError(f"{file}: {error.strerror}") from None
-    return text.splitlines()
 
 
 def _parse(file: Path, lines: list[str]) -> dict[str, User]:
@@ -94,23 +66,3 @@ def _fault(words: list[str], users: dict[str, User]) -> str | None:
     if role not in ROLES:
         return f"the role should be one of {', '.join(ROLES)}"
     return None if SECRET.fullmatch(password) else f"the password should be {SECRET_RULE}"
-
-
-@contextmanager
-def _editing(file: Path) -> Iterator[list[str]]:
-    """The lock is on the folder, since the file itself is replaced."""
-    file = file.resolve()
-    try:
-        folder = os.open(file.parent, os.O_RDONLY)
-        try:
-            fcntl.flock(folder, fcntl.LOCK_EX)
-            before = file.stat() if file.exists() else None
-            lines = _read_lines(file) if before else []
-            yield lines
-            write_private(file, "".join(f"{line}\n" for line in lines))
-            if before and os.geteuid() == 0:  # The service must still be able to read it.
-                os.chown(file, before.st_uid, before.st_gid)
-        finally:
-            os.close(folder)
-    except OSError as error:
-        raise BedrestError(f"{file}: {error.strerror}") from None
