@@ -47,7 +47,10 @@ COUNT_FILES = {
         "Epoch#,Day#,Elapsed,Date,Time,Activity,Activity",
         ",,Seconds,,,Intensity,Counts",
         ",,,,,(1=sedentary),",
-        *(f"{i},1,{60 * i},{at:%d-%b-%y,%H:%M},1,{n}" for i, (at, n) in enumerate(MINUTES)),
+        *(
+            f"{i or '#REF!'},1,{60 * i},{at:%d-%b-%y,%H:%M},1,{n}"
+            for i, (at, n) in enumerate(MINUTES)
+        ),
     ],
     "Actical AWC": [
         "Secret Name",

@@ -31,6 +31,8 @@ def maker_of(table: Table) -> Maker:
     names = set(map(letters, table.headings))
     if "activitymwcounts" in names:
         return Maker("MotionWare table", OTHER_COUNTS)
+    if len(names & {"offwriststatus", "sleepwake", "intervalstatus", "whitelight"}) > 1:
+        return Maker("Actiware CSV", OTHER_COUNTS)
     if "pim" in names and not names & {"axis1", "activity"}:
         return Maker("table of PIM counts", OTHER_COUNTS)
     if "paxinten" in names:

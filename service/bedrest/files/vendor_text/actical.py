@@ -25,7 +25,7 @@ def read_actical(
         if re.match(r"actical (list )?export file", words(top[0][1])):
             raise ValueError("is an Actical export without epochs; export it again as a list")
         return None
-    heading = list(takewhile(lambda line: not words(line[1])[0].isdecimal(), top[at:]))
+    heading = list(takewhile(lambda line: not re.search(r"\d:\d\d|\d\W+\d", line[1]), top[at:]))
     if at + len(heading) == len(top):
         raise ValueError("is an Actical export without rows")
     table = unnamed_table(source, top[at + len(heading)][0])
