@@ -23,10 +23,10 @@ def write_private(file: Path, text: str) -> None:
         Path(draft).unlink(missing_ok=True)
 
 
-def read_lines(file: Path) -> list[str]:
+def read_lines(file: Path, *, private: bool = True) -> list[str]:
     try:
         text = file.read_text(encoding="utf-8-sig", errors="replace")
-        if stat.S_IMODE(file.stat().st_mode) & 0o077:
+        if private and stat.S_IMODE(file.stat().st_mode) & 0o077:
             raise BedrestError(f"{file}: holds secrets but is open to others; chmod 600 it")
     except OSError as error:
         raise BedrestError(f"{file}: {error.strerror}") from None
@@ -34,7 +34,7 @@ def read_lines(file: Path) -> list[str]:
 
 
 @contextmanager
-def editing(file: Path) -> Iterator[list[str]]:
+def editing(file: Path, *, private: bool = True) -> Iterator[list[str]]:
     """The lock is on the folder, since the file itself is replaced."""
     # Every command imports this file, on Windows too.
     import fcntl
@@ -45,7 +45,7 @@ def editing(file: Path) -> Iterator[list[str]]:
         try:
             fcntl.flock(folder, fcntl.LOCK_EX)
             before = file.stat() if file.exists() else None
-            lines = read_lines(file) if before else []
+            lines = read_lines(file, private=private) if before else []
             yield lines
             write_private(file, "".join(f"{line}\n" for line in lines))
             if before and os.geteuid() == 0:  # The service must still be able to read it.

@@ -14,6 +14,7 @@ ZONE = ZoneInfo("Europe/Berlin")
 SETTINGS: Overrides = {"timezone": ZONE.key}
 NEVER = float("inf")
 HOUR_S = 3600
+GROUPS = ("North ward", "South ward")
 _HABITS = {habits.name: habits for habits in HABITS}
 _REGULAR = _HABITS["regular"]
 WEARERS = [
@@ -50,10 +51,13 @@ def ward(now: int) -> list[Resident]:
             habits = replace(habits, bedtimes=(hour,))
         return Wearer(name, habits, 0, ZONE)
 
-    return [
+    residents = [
         *map(Resident, WEARERS),
         Resident(Wearer("restless", _HABITS["restless"], 0, ZONE)),
-        Resident(Wearer("bedbound", _HABITS["bedbound"], 0, ZONE), {"alert_bedrest_min": 360}),
+        Resident(
+            Wearer("bedbound", _HABITS["bedbound"], 0, ZONE),
+            {"alert_bedrest_min": 360, "count_scale": 1},
+        ),
         Resident(
             Wearer("compared", replace(_HABITS["napper"], about="runs three methods"), 0, ZONE),
             {"methods": ["tree", "markov", "cole-kripke"]},
@@ -67,4 +71,8 @@ def ward(now: int) -> list[Resident]:
             takes_off_at=now - 3 * HOUR_S,
         ),
         Resident(wearer("flat-battery", "fell silent hours ago"), stops_at=now - 5 * HOUR_S),
+    ]
+    return [
+        replace(each, settings=each.settings | {"label": f"Bed {bed}", "group": GROUPS[bed % 2]})
+        for bed, each in enumerate(residents, 1)
     ]

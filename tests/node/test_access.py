@@ -15,6 +15,7 @@ from bedrest.node.options import load_options
 from bedrest.transport.address import LOOPBACK
 from bedrest.web.intake import HttpIntake
 from bedrest.web.server import make_app, serve_http
+from bedrest.web.tokens import Tokens
 
 TOKEN = "sesame-0123456789"
 BEARER = {"Authorization": f"Bearer {TOKEN}"}
@@ -133,9 +134,9 @@ async def test_host_and_origin_are_checked_on_loopback_only(headers, on_loopback
             dict,
             CollectorRegistry(),
             None,
-            HttpIntake(None, "", {}),
+            HttpIntake(None, "", {}, None),
             "bedrest/v1",
-            TOKEN,
+            Tokens(TOKEN),
             loopback=loopback,
         )
         async with serve_http(app, LOOPBACK, 0) as port:
@@ -146,7 +147,9 @@ async def test_a_failing_route_answers_with_a_problem_document():
     async def fail(_):
         raise KeyError
 
-    app = make_app(dict, CollectorRegistry(), None, HttpIntake(None, "", {}), "bedrest/v1")
+    app = make_app(
+        dict, CollectorRegistry(), None, HttpIntake(None, "", {}, None), "bedrest/v1", Tokens()
+    )
     app.add_routes([web.get("/fail", fail)])
     async with serve_http(app, LOOPBACK, 0) as port:
         assert await answer(f"http://{LOOPBACK}:{port}/fail") == 500

@@ -6,7 +6,7 @@ from math import inf
 
 import pytest
 
-from bedrest.engine.ports import DeviceRow, KeptRejection, Row
+from bedrest.engine.ports import DeviceRow, DeviceSearch, KeptRejection, Row
 from bedrest.engine.record import Stage
 from bedrest.store.postgres import events, transaction
 from bedrest.store.sqlite import store as sqlite
@@ -146,8 +146,8 @@ def test_devices_are_listed_in_the_order_of_their_bytes_and_filtered_literally(s
         store.save_device("gone", device_row(stage=Stage.ERASED))
 
     def listed(after="", limit=99, containing="", label=None, alerting=False):
-        found = store.list_devices(after, limit, containing, label, alerting=alerting)
-        return [name for name, _ in found]
+        found = store.list_devices(DeviceSearch(containing, label, alerting, after=after), limit)
+        return [name for name, _, _ in found]
 
     assert listed() == sorted(names)
     assert listed("B", 2) == listed("B\0", 2) == ["a-2", "a.3"]

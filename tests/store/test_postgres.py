@@ -152,13 +152,13 @@ def test_a_reader_that_follows_the_event_ids_misses_none_of_any_worker(postgres_
 
 def test_a_question_reaches_the_owner_and_its_answer_comes_once(session, postgres_url):
     asker, owner, partition = session(), session(), partition_of("d1", 16)
-    forgotten = asker.ask("d1", "erase", b"")
+    forgotten = asker.ask("d1", "erase", b"", "ann")
     query(postgres_url, "UPDATE questions SET asked = asked - interval '1 minute'")
     assert owner.requests([partition]) == []
-    asker.withdraw(asker.ask("d1", "erase", b""))
-    request = asker.ask("d1", "config", b"{}")
+    asker.withdraw(asker.ask("d1", "erase", b"", "ann"))
+    request = asker.ask("d1", "config", b"{}", "ann")
     assert owner.requests(set(range(16)) - {partition}) == []
-    assert owner.requests([partition]) == [(request, "d1", "config", b"{}")]
+    assert owner.requests([partition]) == [(request, "d1", "config", b"{}", "ann")]
     assert asker.answer_to(request) is None
     owner.answer(request, b"")
     assert owner.requests([partition]) == []

@@ -2,12 +2,14 @@
 
 import json
 
+import aiohttp
 import pytest
 
 from tests.store.released_story import messages
 from tests.support.brokers import until
 from tests.support.engine import Bench, essentials
 from tests.support.service import connected_client, has_ended, http_get
+from tests.support.site import Site
 
 
 @pytest.mark.parametrize("broker", ["embedded", "mosquitto"])
@@ -50,3 +52,24 @@ async def test_every_kind_of_recording_carries_on(serve, released, store, broker
     told = {}
     for _, result in before.received + after.received:
         assert told.setdefault((result["device"], result["seq"]), result) == result
+
+
+@pytest.mark.parametrize("store", ["sqlite", "postgres"])
+async def test_its_alert_comes_first_and_can_be_acknowledged(serve, released, store, request):
+    env = {"BEDREST_STORE": request.getfixturevalue("postgres_url")} if store == "postgres" else {}
+    old = await serve(program=released["program"], env=env | released["env"]).ready()
+    async with connected_client(old.broker) as mqtt, aiohttp.ClientSession() as http:
+        await Site(old, mqtt, http).record("a")
+        await Site(old, mqtt, http).raise_alert("z")
+        child = old.embedded_broker()
+        old.process.kill()
+        await until(lambda: has_ended(child), "the broker to end")
+        site = Site(await serve(env=env).ready(), None, http)
+        listed = await site.every("/devices?sort=attention&strip=true&limit=1")
+        assert [(each["device"], bool(each["last_day"])) for each in listed] == [
+            ("z", True),
+            ("a", True),
+        ]
+        assert (await site.call("POST", "/devices/z/alerts/acknowledge"))["kind"] == "bedrest"
+        await site.configure("a", group="north")
+        assert len((await site.get("/summaries?group=north")).splitlines()) == 3

@@ -13,7 +13,18 @@ from importlib import import_module
 from importlib.metadata import entry_points, version
 from typing import Any, NoReturn
 
-from bedrest.cli import classify, cluster, evaluate, fit, inspect, maintenance, serve, tune, user
+from bedrest.cli import (
+    classify,
+    cluster,
+    evaluate,
+    fit,
+    inspect,
+    maintenance,
+    serve,
+    token,
+    tune,
+    user,
+)
 from bedrest.cli.output import complain
 from bedrest.errors import BedrestError, UsageError
 
@@ -48,6 +59,7 @@ def build_parser() -> argparse.ArgumentParser:
     tune.add_command(subparsers)
     fit.add_command(subparsers)
     user.add_command(subparsers)
+    token.add_command(subparsers)
     maintenance.add_command(subparsers)
     for entry_point in entry_points(group="bedrest.commands"):
         entry_point.load()(subparsers)

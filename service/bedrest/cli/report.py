@@ -14,7 +14,17 @@ from bedrest.offline import Outcome
 from bedrest.web.dashboard import LOCKED_DOWN, static_files
 
 # Each after those it imports. They share one scope here, so their top-level names must differ.
-MODULES = ("dom", "time", "labels", "signals", "actogram", "daily", "recording", "report")
+MODULES = (
+    "dom",
+    "time",
+    "labels",
+    "signals",
+    "actogram",
+    "daily",
+    "recording",
+    "section",
+    "report",
+)
 _MODULE_SYNTAX = re.compile(r"^import [^;]*;\n|^export ", re.MULTILINE)
 _PAGE = """<!doctype html>
 <html lang="en">

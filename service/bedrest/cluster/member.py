@@ -131,9 +131,9 @@ class Member:
 
     async def _answer(self, session: Postgres) -> None:
         asked = await on_thread(self._thread, partial(session.requests, list(self.owned)))
-        for request, device, kind, payload in asked:
+        for request, device, kind, payload, who in asked:
             partition = self.owned[partition_of(device, session.partitions)]
-            answer = await answer_of(partition.engine, device, kind, payload)
+            answer = await answer_of(partition.engine, device, kind, payload, who)
             partition.publisher.wake()
             await on_thread(self._thread, partial(session.answer, request, answer))
 

@@ -1,4 +1,4 @@
-"""PUT and DELETE reach a device's owner through the database, and so does its answer."""
+"""Requests over HTTP reach a device's owner through the database, and so do its answers."""
 
 import asyncio
 import json
@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
 from bedrest.engine.engine import BUG
+from bedrest.engine.ports import AuditEntry
 from bedrest.errors import RejectedError, StoreError
 from bedrest.node.engine_thread import EngineThread, on_thread
 from bedrest.store.postgres import Postgres
@@ -20,9 +21,11 @@ T = TypeVar("T")
 log = logging.getLogger(__name__)
 
 
-async def answer_of(engine: EngineThread, device: str, kind: str, payload: bytes) -> bytes:
+async def answer_of(
+    engine: EngineThread, device: str, kind: str, payload: bytes, who: str
+) -> bytes:
     try:
-        refused = await engine.request(device, kind, payload)
+        refused = await engine.request(device, kind, payload, who)
     except StoreError:
         raise
     except Exception:
@@ -40,8 +43,10 @@ class Asker:
         self._session: Postgres | None = None
         self._thread = ThreadPoolExecutor(1, "bedrest-asker")
 
-    async def request(self, device: str, kind: str, payload: bytes) -> list[RejectedError]:
-        request = await self._use(lambda session: session.ask(device, kind, payload))
+    async def request(
+        self, device: str, kind: str, payload: bytes, who: str
+    ) -> list[RejectedError]:
+        request = await self._use(lambda session: session.ask(device, kind, payload, who))
         try:
             async with asyncio.timeout(PATIENCE_S):
                 while (answer := await self._use(lambda s: s.answer_to(request))) is None:  # noqa: ASYNC110
@@ -53,6 +58,9 @@ class Asker:
             RejectedError(reason, detail, in_part=in_part)
             for reason, detail, in_part in json.loads(answer)
         ]
+
+    async def audit(self, entry: AuditEntry) -> None:
+        await self._use(lambda session: session.store(None).audit(entry))
 
     def close(self) -> None:
         self._thread.submit(lambda: self._session.close() if self._session else None)

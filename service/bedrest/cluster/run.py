@@ -21,6 +21,7 @@ from bedrest.node.engine_thread import EngineThread, engine_options, on_thread
 from bedrest.node.http import SEE_THE_LOG, start_http
 from bedrest.node.metrics import Figures, Metrics
 from bedrest.node.options import ServiceOptions
+from bedrest.node.reader_thread import StoreBackend
 from bedrest.node.tasks import Tasks
 from bedrest.node.webhooks import Webhooks
 from bedrest.store.postgres import Postgres, open_store
@@ -81,7 +82,12 @@ class RunningWorker:
         partitions, store_id = await on_thread(thread, partial(self._prepare_store, webhooks))
         asker = stack.enter_context(closing(Asker(self._open_session)))
         self.http_url = await start_http(
-            stack, options, self._faults, metrics, open_reader, asker.request, self._submit
+            stack,
+            options,
+            self._faults,
+            metrics,
+            StoreBackend(open_reader, asker.request, asker.audit),
+            self._submit,
         )
         listeners = ",".join(map(str, self._listeners.addresses))
         log.info("HTTP on %s, MQTT on %s", self.http_url, listeners)

@@ -1,11 +1,12 @@
 """One device: its settings, its logs, its silence, and the numbering of its results."""
 
 import math
-from typing import Any
+from typing import Any, cast
 
 from bedrest.engine.batch import Batch
 from bedrest.engine.device_clock import watch_clock
 from bedrest.engine.horizon import Horizon, horizon_of, leap_after
+from bedrest.engine.listing import Attention, attention_of, listing_of, note_days
 from bedrest.engine.logs.base import InputLog, Received, TimeIsUp
 from bedrest.engine.logs.counts import CountLog
 from bedrest.engine.logs.diary import add_night
@@ -16,7 +17,7 @@ from bedrest.engine.options import EngineOptions
 from bedrest.engine.output.live_state import Channel, LiveState, split_settings
 from bedrest.engine.output.results import Publication
 from bedrest.engine.output.vacated_days import vacated_days
-from bedrest.engine.ports import FleetStore
+from bedrest.engine.ports import AuditEntry, FleetStore
 from bedrest.engine.reconfigure import History, reconfigured, spares_later_data
 from bedrest.engine.record import RECORD_VERSION, DeviceRecord, LogRecord, Stage
 from bedrest.engine.retention import drop_history
@@ -24,9 +25,13 @@ from bedrest.engine.silence import Silence, Waits
 from bedrest.engine.upgrade import upgraded
 from bedrest.errors import RejectedError
 from bedrest.messages.base import InputMessage
+from bedrest.messages.http import Acknowledged, Renamed
 from bedrest.messages.inputs import ConfigMessage, DiaryMessage, EndMessage
 from bedrest.messages.one_minute import OneMinute
-from bedrest.messages.times import DAY_S
+from bedrest.messages.results import AlertKind, Summary
+from bedrest.messages.settings import Overrides, naming_in
+from bedrest.messages.times import DAY_S, format_time
+from bedrest.pipeline.catalog import main_method, methods_for
 from bedrest.pipeline.schedule import schedule_of, whole_minute
 from bedrest.pipeline.segments import Finalized
 
@@ -38,6 +43,7 @@ class Device:
     """Writes into the store's open transaction; if that fails, the device must be loaded anew."""
 
     __slots__ = (
+        "attention",
         "changed",
         "idle_since",
         "live",
@@ -60,11 +66,16 @@ class Device:
         memory_lost_at: float,
     ) -> None:
         self.store, self.name, self.record, self.options = store, name, record, options
+        # What the store's listing says, or None if it must be written anyway.
+        self.attention: Attention | None = attention_of(record)
         if record.settings is None:
             # A device keeps the defaults it began with, so that new ones do not rewrite its past.
             record.settings, record.watch.settings = split_settings(options.defaults)
             record.stage, record.heard_by, record.due = Stage.SILENT, clock, clock
             record.version = RECORD_VERSION
+            self._name(options.defaults)
+            if record.erased_at is not None:
+                self.attention = None
         record.seq = max(record.seq, store.seq_floor)
         # On the listening clock: when it was loaded, or last had new data.
         self.idle_since = clock
@@ -87,11 +98,11 @@ class Device:
         """The end of the latest datum."""
         return max((log.latest for log in self.logs), default=-math.inf)
 
-    def handle(self, message: InputMessage, batch: Batch) -> list[RejectedError]:
+    def handle(self, message: InputMessage, batch: Batch, who: str) -> list[RejectedError]:
         """Take a `config`, an `end` or a `diary`. Returns the parts that could not be used."""
         out: list[Finalized] = []
         if isinstance(message, ConfigMessage):
-            refused = self._configure(message, batch)
+            refused = self._configure(message, batch, who)
         elif isinstance(message, EndMessage):
             at = whole_minute(message.at)
             refused = add_end(self.store, self.name, self.logs, at, self._horizon(), out)
@@ -152,7 +163,11 @@ class Device:
                 if not log.is_stale and log.record.finalized_at == log.latest:
                     log.preview_end(out)
                 publication.publish(out)
-                publication.withdraw(vacated_days(self.store, log, replayed, out))
+                vacated = list(vacated_days(self.store, log, replayed, out))
+                publication.withdraw(vacated)
+                if vacated:
+                    self.record.verdict = None
+                self._note_days(out)
         self.changed = True
         self._publish_and_save([], batch)
 
@@ -172,6 +187,20 @@ class Device:
             if passed.final and self._finalize_logs(math.inf, batch):
                 batch.report.silenced += 1
         self._save()
+
+    def acknowledge(self, kind: str | None, who: str, batch: Batch) -> None:
+        """Only the first to see an alert is kept. Raises `RejectedError` if there is none."""
+        watch = self.record.watch
+        if watch.alert is None or kind not in (None, watch.alert):
+            raise RejectedError("no_alert", f"{self.name} has no such alert any more")
+        if not watch.is_acknowledged:
+            watch.seen = cast(AlertKind, watch.alert), who, batch.now
+            seen = Acknowledged(
+                device=self.name, kind=watch.seen[0], by=who, at=format_time(int(batch.now))
+            )
+            self.store.log_event(self.name, seen.type, seen.model_dump_json().encode())
+            self._audit(batch, who, "acknowledged")
+            self._save()
 
     def announce_again(self, batch: Batch) -> None:
         if self.record.announced:
@@ -205,6 +234,7 @@ class Device:
     ) -> None:
         if out:
             self._publication(batch).publish(out)
+            self._note_days(out)
             self.changed = True
         if update_live:
             self._update_live_state(batch)
@@ -234,7 +264,14 @@ class Device:
             if not log.is_stale:
                 log.preview_end(out)
         self._publication(batch).publish(out)
+        self._note_days(out)
         return bool(due)
+
+    def _note_days(self, out: list[Finalized]) -> None:
+        if days := [result for result, _, _ in out if isinstance(result, Summary)]:
+            settings = self.schedule.at(math.nextafter(self.latest, -math.inf))[0]
+            main = main_method([m for log in self.logs for m in methods_for(log.kind, settings)])
+            note_days(self.record, (day for day in days if day.method == main))
 
     def _live_log(self) -> InputLog[Any] | None:
         """Counts and raw tell more than posture does, unless they have fallen behind it."""
@@ -285,7 +322,7 @@ class Device:
         self.changed |= record.as_tuple() != before
         return received
 
-    def _configure(self, message: ConfigMessage, batch: Batch) -> list[RejectedError]:
+    def _configure(self, message: ConfigMessage, batch: Batch, who: str) -> list[RejectedError]:
         shaping, live = split_settings(message.overrides)
         reduced = max((log.reduced_until for log in self.logs), default=-math.inf)
         history = History(self._first(), self.latest, reduced, self._horizon())
@@ -303,9 +340,29 @@ class Device:
             self.silence.on_waits_changed(batch.clock)
             self.on_timer(batch)
         # Settings made for the next wearer must not expire with the data of the last.
-        if differs or self.live.settings.overrides != before.overrides:
+        renamed = self._name(message.overrides)
+        if differs or renamed or self.live.settings.overrides != before.overrides:
             self.silence.count_retention_from(batch.clock)
+            self._audit(batch, who, "configured", ", ".join(sorted(message.overrides)))
+        if renamed:
+            self.store.log_event(
+                self.name, "renamed", Renamed(device=self.name).model_dump_json().encode()
+            )
         return refused
+
+    def _name(self, overrides: Overrides) -> bool:
+        """Returns whether the label or the group changed."""
+        record, naming = self.record, naming_in(overrides)
+        before = record.label, record.group
+        record.label, record.group = naming.get("label", before[0]), naming.get("group", before[1])
+        if renamed := before != (record.label, record.group):
+            self.attention = None
+        return renamed
+
+    def _audit(self, batch: Batch, who: str, action: str, about: str = "") -> None:
+        self.store.audit(
+            AuditEntry(batch.now, who, action, self.name, self.record.group or "", about)
+        )
 
     def _open_log(self, kind: str, record: LogRecord) -> InputLog[Any]:
         opened = log_type(kind, in_background=self.options.loads_in_background)
@@ -318,3 +375,6 @@ class Device:
     def _save(self) -> None:
         self.changed = False
         self.store.save_device(self.name, self.record.as_row())
+        if self.attention != (attention := attention_of(self.record)):
+            self.attention = attention
+            self.store.set_listing(self.name, listing_of(self.record))

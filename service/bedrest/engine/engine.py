@@ -32,11 +32,13 @@ from bedrest.messages.limits import check_size
 from bedrest.messages.one_minute import one_minute
 from bedrest.messages.topics import DEVICE_ID_RULE, as_device_id, input_topic, is_device_id
 
-__all__ = ["ERASE", "BatchReport", "Delivery", "Engine", "EngineOptions", "Refusal"]
+__all__ = ["ACKNOWLEDGE", "ERASE", "BatchReport", "Delivery", "Engine", "EngineOptions", "Refusal"]
 
 # For each kind of work that can wait, in each batch, so that new messages never wait long.
 SLICE_S = 0.1
-ERASE = "erase"
+ERASE, ACKNOWLEDGE = "erase", "acknowledge"
+# In the audit trail. No token can have such a name.
+BY_MESSAGE, BY_RETENTION, BY_ANYONE = "(a message)", "(retention)", "(no token)"
 BUG = RejectedError("internal_error", "a fault in bedrest stopped this; the service's log has more")
 T = TypeVar("T")
 
@@ -131,20 +133,27 @@ class Engine:
 
         return self._commit(work, now)
 
-    def request(self, name: str, kind: str, payload: bytes, now: float) -> list[RejectedError]:
-        """Take a `config`, or `ERASE` a device, for someone who awaits the answer.
+    def request(
+        self, name: str, kind: str, payload: bytes, now: float, who: str = BY_ANYONE
+    ) -> list[RejectedError]:
+        """Take a `config`, `ACKNOWLEDGE` an alert or `ERASE` a device, for someone who waits.
 
         Raises `StillLoadingError`, having done nothing, if it cannot be done just yet.
         """
         refused: list[RejectedError] = []
 
         def work() -> None:
-            if kind == ERASE:
-                if not self._erase(name):
-                    refused.append(RejectedError("unknown_device", f"there is no device {name}"))
-                return
+            unknown = RejectedError("unknown_device", f"there is no device {name}")
             try:
-                refused.extend(self._handle(self._fleet.device(name), parse_input(kind, payload)))
+                if kind == ERASE:
+                    refused.extend([] if self._erase(name, who) else [unknown])
+                elif kind != ACKNOWLEDGE:
+                    message = parse_input(kind, payload)
+                    refused.extend(self._handle(self._fleet.device(name), message, who))
+                elif stored_record(self._store, name).stage == Stage.ERASED:
+                    refused.append(unknown)
+                else:
+                    self._fleet.device(name).acknowledge(payload.decode() or None, who, self._batch)
             except RejectedError as error:
                 refused.append(error)
 
@@ -271,7 +280,7 @@ class Engine:
     def _expire(self, time_is_up: TimeIsUp) -> None:
         for name in self._timers.expired():
             if name not in self._deferral.waiting and self._isolated(
-                name, partial(self._erase, name)
+                name, partial(self._erase, name, BY_RETENTION)
             ):
                 self._batch.report.more_to_do = True
             if time_is_up():
@@ -295,9 +304,9 @@ class Engine:
             if not names:
                 self._announced_to = None
 
-    def _erase(self, name: str) -> bool:
+    def _erase(self, name: str, who: str) -> bool:
         record = stored_record(self._store, name)
-        found = erase(self._store, name, record, self._options, self._batch.now)
+        found = erase(self._store, name, record, self._options, self._batch.now, who)
         self._fleet.erased(name, was_known=record.stage != Stage.ERASED)
         self._revisions.done(name)
         if name in self._deferral.waiting:
@@ -341,13 +350,13 @@ class Engine:
             self._reject_job(job, error)
             return True
         if message and not isinstance(message, Data):
-            for refusal in self._handle(device, message):
+            for refusal in self._handle(device, message, BY_MESSAGE):
                 self._reject_job(job, refusal)
             return True
         return self._add_pieces(device, job, time_is_up)
 
-    def _handle(self, device: Device, message: InputMessage) -> list[RejectedError]:
-        refused = device.handle(message, self._batch)
+    def _handle(self, device: Device, message: InputMessage, who: str) -> list[RejectedError]:
+        refused = device.handle(message, self._batch, who)
         self._batch.report.accepted[message.kind] += 1
         if device.awaits_revision:
             self._revisions.note(device.name, self._batch.now, late=True)

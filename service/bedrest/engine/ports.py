@@ -31,6 +31,38 @@ class DeviceRow(NamedTuple):
     alerting: int
 
 
+class Listing(NamedTuple):
+    """What people find and order devices by. It seldom changes, so it is written on its own."""
+
+    grp: str
+    title: str
+    sought: str
+    attention: int
+
+
+class DeviceSearch(NamedTuple):
+    """An empty or false filter lets all through. `rank` is the attention that `after` had."""
+
+    containing: str = ""
+    label: str | None = None
+    alerting: bool = False
+    group: str | None = None
+    sort: str = "id"
+    after: str = ""
+    rank: int | None = None
+
+
+class AuditEntry(NamedTuple):
+    """`about` names the settings or the export, and never holds a value."""
+
+    time_s: float
+    who: str
+    action: str
+    device: str
+    grp: str
+    about: str = ""
+
+
 class Event(NamedTuple):
     id: int
     type: str
@@ -105,8 +137,10 @@ class ResultReader(Protocol):
     def summaries(self, device: str, method: str, after: float) -> list[Row]:
         """The current summaries of days that end after a time, oldest first."""
 
-    def rejections(self, device: str | None, most: int) -> list[KeptRejection]:
-        """Newest first."""
+    def rejections(
+        self, device: str | None, most: int, group: str | None = None, *, one_each: bool = False
+    ) -> list[KeptRejection]:
+        """Newest first. `one_each` gives only each device's latest."""
 
 
 class ResultStore(ResultReader, Protocol):
@@ -169,6 +203,12 @@ class FleetStore(LogStore, ResultStore, Protocol):
 
     def save_device(self, device: str, row: DeviceRow) -> None: ...
 
+    def set_listing(self, device: str, listing: Listing) -> None:
+        """For a device that has been saved."""
+
+    def audit(self, entry: AuditEntry) -> None:
+        """The entry outlasts the device."""
+
     def count_devices(self) -> int: ...
 
     def devices_at(self, stage: int, due: float, limit: int) -> list[str]:
@@ -206,19 +246,31 @@ class ReadStore(InputReader, ResultReader, Protocol):
 
     def device(self, device: str) -> bytes | None: ...
 
-    def list_devices(
-        self, after: str, limit: int, containing: str, label: str | None, *, alerting: bool
-    ) -> list[tuple[str, bytes]]:
-        """Names and records, by name. An empty or false filter lets all through."""
+    def list_devices(self, search: DeviceSearch, limit: int) -> list[tuple[str, bytes, int]]:
+        """Names, records and attention."""
 
-    def count_by_label(self) -> list[tuple[str, int, int]]:
+    def group_of(self, device: str) -> str | None:
+        """None for a device that is unknown or erased."""
+
+    def groups(self, limit: int) -> list[tuple[str, int]]:
+        """By name, with their numbers of devices."""
+
+    def audit_trail(
+        self, before: int | None, device: str | None, group: str | None, limit: int
+    ) -> list[tuple[int, AuditEntry]]:
+        """With their ids, newest first."""
+
+    def count_by_label(self, group: str | None = None) -> list[tuple[str, int, int]]:
         """For each live label: how many devices have it, and how many of those are alerting."""
 
     def summary_was_revised(self, device: str, method: str, date: str) -> bool: ...
 
     def last_event_id(self) -> int: ...
 
-    def events(self, after: int, until: int, device: str | None, limit: int) -> list[Event]: ...
+    def events(
+        self, after: int, until: int, device: str | None, limit: int, group: str | None = None
+    ) -> list[Event]:
+        """`group` goes by the group that each device is in now."""
 
 
 class Outbox(Protocol):

@@ -10,6 +10,7 @@ from pydantic import TypeAdapter
 
 from bedrest.engine.horizon import THE_BEGINNING, Leap
 from bedrest.engine.ports import DeviceRow, FleetStore
+from bedrest.messages.results import AlertKind, Doubt
 from bedrest.messages.settings import Overrides
 from bedrest.methods.base import NO_DATA
 from bedrest.pipeline.schedule import Change
@@ -78,6 +79,12 @@ class LiveRecord:
     alerted_of: str | None = None
     alerted_until: float = THE_BEGINNING
     clock: ClockRecord | None = None
+    # The kind of the latest alert, who saw it, and when.
+    seen: tuple[AlertKind, str, float] | None = None
+
+    @property
+    def is_acknowledged(self) -> bool:
+        return self.seen is not None and self.seen[0] == self.alert
 
 
 @dataclass(slots=True)
@@ -114,6 +121,10 @@ class DeviceRecord:
     # Unix time.
     erased_at: float | None = None
     version: int = 0
+    label: str | None = None
+    group: str | None = None
+    # The date, validity and doubts of the day by which the device is judged.
+    verdict: tuple[str, bool, tuple[Doubt, ...]] | None = None
 
     def as_row(self) -> DeviceRow:
         stale = any(log.stale_from is not None for log in self.streams.values())

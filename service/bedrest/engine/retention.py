@@ -2,15 +2,17 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from bedrest.engine.horizon import Horizon
+from bedrest.engine.listing import listing_of
 from bedrest.engine.logs.base import InputLog
 from bedrest.engine.logs.diary import DIARY
 from bedrest.engine.logs.replay import ENDS
 from bedrest.engine.options import EngineOptions
 from bedrest.engine.output import home_assistant
-from bedrest.engine.ports import FleetStore
+from bedrest.engine.ports import AuditEntry, FleetStore
 from bedrest.engine.record import DeviceRecord, Stage
 from bedrest.messages.http import Erased
 from bedrest.messages.times import DAY_S
@@ -47,9 +49,14 @@ def drop_history(
 
 
 def erase(
-    store: FleetStore, device: str, record: DeviceRecord, options: EngineOptions, now: float
+    store: FleetStore,
+    device: str,
+    record: DeviceRecord,
+    options: EngineOptions,
+    now: float,
+    who: str,
 ) -> bool:
-    """All but its name and its last `seq`, which a subscriber may still remember.
+    """All but its name, its last `seq`, which a subscriber may still remember, and the audit trail.
 
     Returns whether there was anything. What the broker retains is cleared even if there was not.
     """
@@ -58,6 +65,9 @@ def erase(
         store.erase_device(device)
         remains = DeviceRecord(None, seq=record.seq, stage=Stage.ERASED, erased_at=now)
         store.save_device(device, remains.as_row())
+        # Its group's event streams must still hear of it.
+        store.set_listing(device, listing_of(replace(remains, group=record.group)))
+        store.audit(AuditEntry(now, who, "erased", device, record.group or ""))
         store.log_event(device, "erased", Erased(device=device).model_dump_json().encode())
     if found or record.seq:
         store.enqueue(f"out/{device}/state", b"", retain=True)

@@ -33,18 +33,38 @@ def flattened(summary: Mapping[str, Any]) -> dict[str, Any]:
     return flat
 
 
+class SummaryColumns:
+    """Those of all the flattened summaries that it has seen."""
+
+    def __init__(self) -> None:
+        self._filled: dict[str, bool] = {}
+
+    def see(self, flat: Mapping[str, Any]) -> None:
+        for name, value in flat.items():
+            self._filled[name] = self._filled.get(name, False) or value is not None
+
+    def names(self) -> list[str]:
+        """A null `main_bedrest` is the empty cells of its parts."""
+        return [
+            name
+            for name, filled in self._filled.items()
+            if filled or not any(other.startswith(f"{name}_") for other in self._filled)
+        ] or ["device", "method", "date"]
+
+
 def summaries_csv(summaries: Iterable[Mapping[str, Any]]) -> str:
-    found = [flattened(summary) for summary in summaries]
-    names = dict.fromkeys(column for summary in found for column in summary)
-    # A null `main_bedrest` is the empty cells of its parts.
-    whole = {n for n in names if all(summary.get(n) is None for summary in found)}
-    parted = {n for n in whole if any(other.startswith(f"{n}_") for other in names)}
-    return as_csv([n for n in names if n not in parted] or ["device", "method", "date"], found)
+    found, columns = [flattened(summary) for summary in summaries], SummaryColumns()
+    for flat in found:
+        columns.see(flat)
+    return as_csv(columns.names(), found)
 
 
-def as_csv(columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> str:
+def as_csv(
+    columns: Sequence[str], rows: Iterable[Mapping[str, Any]], *, header: bool = True
+) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(columns)
+    if header:
+        writer.writerow(columns)
     writer.writerows([spreadsheet_cell(row.get(column)) for column in columns] for row in rows)
     return text.getvalue()

@@ -6,10 +6,11 @@ from typing import Annotated, Any, Generic, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator, WithJsonSchema
 
-from bedrest.messages.results import Doubt, Rejected
-from bedrest.messages.settings import MethodName
-from bedrest.messages.times import parse_time
+from bedrest.messages.results import AlertKind, Doubt, Rejected
+from bedrest.messages.settings import LONGEST_NAME, MethodName
+from bedrest.messages.times import ZoneName, parse_time
 from bedrest.messages.topics import DEVICE_ID_PATTERN
+from bedrest.methods.profiles import Profile
 
 T = TypeVar("T")
 LiveLabel = Literal["bedrest", "wake", "non_wear", "sleep_or_non_wear", "no_data"]
@@ -31,6 +32,9 @@ Bound = Annotated[
     WithJsonSchema({"type": "string", "examples": ["2026-03-01", "2026-03-01T12:00:00Z"]}),
 ]
 DeviceId = Annotated[str, Field(pattern=DEVICE_ID_PATTERN)]
+Text = Annotated[str, Field(max_length=LONGEST_NAME, pattern=r"^[^\x00-\x1f]*$")]
+EventId = Annotated[int, Field(ge=0, lt=10**18)]
+Role = Literal["admin", "viewer", "sender"]
 Limit = Annotated[int, Field(ge=1, le=1000)]
 
 
@@ -39,10 +43,17 @@ class Query(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
 
-class DevicesQuery(Query):
-    q: Annotated[str, Field(pattern=r"^[ -~]{0,64}$")] = Field(
-        default="", description="part of the id"
-    )
+class GroupQuery(Query):
+    """For a token that is held to a group, `group` is always that one."""
+
+    group: Text | None = None
+
+
+class DevicesQuery(GroupQuery):
+    q: Text = Field(default="", description="part of the id, label or group")
+    sort: Literal["id", "label", "group", "attention"] = "id"
+    strip: bool = Field(default=False, description="also give `last_day`")
+    rank: int | None = Field(default=None, ge=0, le=9, description="as given in `next`")
     state: LiveLabel | None = None
     alerting: bool = False
     after: DeviceId | None = None
@@ -70,12 +81,38 @@ class ResultsQuery(WeeklyQuery):
     format: Literal["json", "csv"] = "json"
 
 
-class RejectionsQuery(Query):
+class GroupDaysQuery(GroupQuery, WeeklyQuery):
+    pass
+
+
+class RejectionsQuery(GroupQuery):
+    one_each: bool = Field(default=False, description="only each device's latest")
     limit: Limit = 100
 
 
-class EventsQuery(Query):
+class EventsQuery(GroupQuery):
     device: DeviceId | None = None
+
+
+class ChangesQuery(EventsQuery):
+    after: EventId | None = Field(default=None, description="`last`, from the answer before")
+
+
+class AuditQuery(EventsQuery):
+    after: EventId | None = Field(default=None, description="as given in `next`")
+    limit: Limit = 100
+
+
+class AcknowledgeQuery(Query):
+    kind: AlertKind | None = Field(default=None, description="only if the alert is still this")
+
+
+class ReportQuery(Query):
+    name: Annotated[str, Field(max_length=255, pattern=r"^[^\x00-\x1f]*$")] = "file"
+    timezone: ZoneName | None = None
+    profile: Profile | None = None
+    method: MethodName | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
 
 
 class Page(BaseModel, Generic[T]):
@@ -117,15 +154,45 @@ class OpenSegment(BaseModel):
     settled_until: str
 
 
+class Acknowledged(BaseModel):
+    """Who first saw a device's alert, and when."""
+
+    type: Literal["acknowledged"] = "acknowledged"
+    device: str
+    kind: AlertKind
+    by: str
+    at: str
+
+
+class Stretch(BaseModel):
+    """In Unix seconds. Unless `final`, the label is the live state's, or null if not known yet."""
+
+    label: str | None
+    start: float
+    end: float
+    final: bool
+
+
+class LastDay(BaseModel):
+    """The 24 hours up to now, or up to the last datum if that is older."""
+
+    start: float
+    end: float
+    stretches: list[Stretch]
+
+
 class Device(BaseModel):
     """`doubts` are those of its latest day. A list of devices has null for `open_segments`."""
 
     device: str
+    label: str | None
+    group: str | None
     kinds: list[str]
     methods: list[str]
     settings: dict[str, Any]
     state: LiveState | None
     alert: str | None
+    acknowledged: Acknowledged | None
     first_datum: str | None
     last_datum: str | None
     clock_offset_min: int | None = Field(
@@ -134,6 +201,7 @@ class Device(BaseModel):
     last_night: LastNight | None
     doubts: list[Doubt]
     open_segments: list[OpenSegment] | None
+    last_day: LastDay | None = None
 
 
 class Configured(Device):
@@ -180,3 +248,42 @@ class TimedRejection(Rejected):
 class Erased(BaseModel):
     type: Literal["erased"] = "erased"
     device: str
+
+
+class Renamed(BaseModel):
+    """Its label or group changed."""
+
+    type: Literal["renamed"] = "renamed"
+    device: str
+
+
+class Group(BaseModel):
+    group: str
+    devices: int
+
+
+class Changes(BaseModel):
+    changed: bool
+    last: int
+
+
+class Caller(BaseModel, frozen=True):
+    name: str
+    role: Role
+    group: str | None = None
+
+
+class Audited(BaseModel):
+    time: str
+    who: str
+    action: str
+    device: str | None
+    group: str | None
+    about: str
+
+
+class FileReport(BaseModel):
+    """What the page of `classify --report` is drawn from."""
+
+    recordings: list[dict[str, Any]]
+    problems: list[str]

@@ -1,6 +1,7 @@
 """A device's settings."""
 
 import json
+import re
 from collections.abc import Mapping
 from dataclasses import asdict
 from functools import cached_property, lru_cache
@@ -9,6 +10,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator, ValidationError, WithJsonSchema
 
+from bedrest.errors import RejectedError
 from bedrest.messages.explain import rejection
 from bedrest.messages.times import ClockTime, ZoneName
 from bedrest.methods import adaptive_model, markov_model
@@ -19,6 +21,11 @@ from bedrest.methods.profiles import PUBLISHED, Profile, Rules, Signal, TreeValu
 
 Overrides = dict[str, Any]
 """Settings that differ from the defaults, as JSON values."""
+
+# They are for people, and kept apart: no `Settings` object ever holds them, so no result can.
+NAMING = ("label", "group")
+LONGEST_NAME = 80
+_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 
 MethodName = Literal["tree", "adaptive", "markov", "sadeh", "cole-kripke", "inactivity", "posture"]
 Minutes = Annotated[int, Field(ge=0, le=1440)]
@@ -49,10 +56,24 @@ CountScale = Annotated[
 ]
 
 
+def _name(value: object) -> str | None:
+    if not isinstance(value, str) or len(value) > LONGEST_NAME or _UNPRINTABLE.search(value):
+        raise ValueError(f"must be text of up to {LONGEST_NAME} characters, on one line")
+    return value.strip() or None
+
+
+Name = Annotated[
+    str | None, PlainValidator(_name), WithJsonSchema({"type": "string", "maxLength": LONGEST_NAME})
+]
+
+
 class Settings(BaseModel):
     """Every setting, with its default. `None` leaves the choice to the profile or the input."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
+
+    label: Name | None = None
+    group: Name | None = None
 
     profile: Profile = "adult-wrist"
     rules: Rules = "paper"
@@ -191,15 +212,28 @@ def settings_from(overrides: Mapping[str, Any]) -> Settings:
     """
     if not overrides:
         return _shared_settings("{}")
+    naming_in(overrides)
     given = {
         name: value
         for name, value in overrides.items()
-        if value is not None or name not in Settings.model_fields
+        if (value is not None or name not in Settings.model_fields) and name not in NAMING
     }
     try:
         return _shared_settings(json.dumps(given, sort_keys=True))
     except ValidationError as error:
         raise rejection(error) from None
+
+
+def naming_in(overrides: Mapping[str, Any]) -> dict[str, str | None]:
+    """The label and group among them. A refusal is published, so it does not quote them."""
+    naming = {}
+    for key in NAMING:
+        try:
+            if key in overrides:
+                naming[key] = None if overrides[key] is None else _name(overrides[key])
+        except ValueError as error:
+            raise RejectedError("invalid_field", f"{key}: {error}") from None
+    return naming
 
 
 @lru_cache(maxsize=4096)

@@ -51,10 +51,10 @@ def check_access(options: ServiceOptions) -> None:
             f"--mqtt-host {options.mqtt_host} is not loopback, so it needs --users; "
             "'bedrest user add' makes that file"
         )
-    if open_http and not (options.http_token or options.http_token_file):
+    if open_http and not (options.http_token or options.http_token_file or options.tokens):
         raise UsageError(
             f"--http-host {options.http_host} is not loopback, so it needs "
-            "BEDREST_HTTP_TOKEN or --http-token-file"
+            "--tokens, BEDREST_HTTP_TOKEN or --http-token-file"
         )
     if open_mqtt and not options.mqtt_cert:
         log.warning(

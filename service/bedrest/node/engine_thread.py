@@ -13,7 +13,7 @@ from typing import TypeVar
 
 from bedrest.engine.engine import BatchReport, Delivery, Engine, EngineOptions
 from bedrest.engine.logs.kinds import StillLoadingError
-from bedrest.engine.ports import OutboxRow, ReadStore, Store
+from bedrest.engine.ports import AuditEntry, OutboxRow, ReadStore, Store
 from bedrest.errors import BedrestError, RejectedError, StoreError
 from bedrest.node.options import ServiceOptions
 from bedrest.store.postgres import open_store
@@ -70,12 +70,15 @@ class EngineThread:
 
         return await self._until_done("store", job)
 
-    async def request(self, device: str, kind: str, payload: bytes) -> list[RejectedError]:
+    async def request(
+        self, device: str, kind: str, payload: bytes, who: str
+    ) -> list[RejectedError]:
         """Someone waits for this, so a failing store is not waited out."""
         while True:
             try:
                 return await on_thread(
-                    self._thread, lambda: self._engine.request(device, kind, payload, time.time())
+                    self._thread,
+                    lambda: self._engine.request(device, kind, payload, time.time(), who),
                 )
             except StillLoadingError:
                 await asyncio.sleep(LOADING_PAUSE_S)
@@ -118,6 +121,13 @@ class EngineThread:
             with store.transaction():
                 for name, value in values.items():
                     store.set_meta(name, value)
+
+        await self.with_store(job)
+
+    async def audit(self, entry: AuditEntry) -> None:
+        def job(store: Store) -> None:
+            with store.transaction():
+                store.audit(entry)
 
         await self.with_store(job)
 

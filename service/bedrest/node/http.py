@@ -3,15 +3,15 @@
 from collections.abc import Callable
 from contextlib import AsyncExitStack
 
-from bedrest.engine.ports import ReadStore
 from bedrest.node.credentials import http_token
 from bedrest.node.metrics import Metrics
 from bedrest.node.options import ServiceOptions
-from bedrest.node.reader_thread import Request, StoreBackend
+from bedrest.node.reader_thread import StoreBackend
 from bedrest.transport.address import authority, is_loopback, reachable_at
 from bedrest.transport.relay import Submit
 from bedrest.web.intake import HttpIntake
 from bedrest.web.server import make_app, serve_http
+from bedrest.web.tokens import Tokens
 
 # `/readyz` needs no token, so it does not repeat what a database has said.
 SEE_THE_LOG = "the log says why"
@@ -22,17 +22,16 @@ async def start_http(
     options: ServiceOptions,
     faults: Callable[[], dict[str, str]],
     metrics: Metrics,
-    open_reader: Callable[[], ReadStore],
-    request: Request,
+    backend: StoreBackend,
     submit: Submit,
 ) -> str:
     """Returns its URL."""
     host = options.http_host
-    backend = StoreBackend(open_reader, request)
     stack.callback(backend.close)
-    intake = HttpIntake(submit, options.prefix, options.all_sources)
+    intake = HttpIntake(submit, options.prefix, options.all_sources, backend)
+    tokens = Tokens(http_token(options), options.tokens)
     app = make_app(
-        *(faults, metrics.registry, backend, intake, options.prefix, http_token(options)),
+        *(faults, metrics.registry, backend, intake, options.prefix, tokens),
         loopback=is_loopback(host),
     )
     port = await stack.enter_async_context(serve_http(app, host, options.http_port))

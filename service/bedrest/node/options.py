@@ -122,6 +122,9 @@ class ServiceOptions(BaseModel):
     http_token_file: Path | None = Field(
         default=None, title="FILE", description="the bearer token; or set BEDREST_HTTP_TOKEN"
     )
+    tokens: Path | None = Field(
+        default=None, title="FILE", description="named tokens with roles; see bedrest token"
+    )
     http_port: Port = Field(
         default=8080, title="PORT", description="for health and metrics; 0 finds a free one"
     )

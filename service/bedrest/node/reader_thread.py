@@ -5,11 +5,12 @@ from collections.abc import Awaitable, Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
-from bedrest.engine.ports import ReadStore
+from bedrest.engine.ports import AuditEntry, ReadStore
 from bedrest.errors import RejectedError
 
 T = TypeVar("T")
-Request = Callable[[str, str, bytes], Awaitable[list[RejectedError]]]
+Request = Callable[[str, str, bytes, str], Awaitable[list[RejectedError]]]
+Audit = Callable[[AuditEntry], Awaitable[None]]
 
 
 class StoreReader:
@@ -34,9 +35,14 @@ class StoreReader:
 
 
 class StoreBackend(StoreReader):
-    def __init__(self, open_store: Callable[[], ReadStore], request: Request) -> None:
+    def __init__(self, open_store: Callable[[], ReadStore], request: Request, audit: Audit) -> None:
         super().__init__(open_store)
-        self._request = request
+        self._request, self._audit = request, audit
 
-    async def request(self, device: str, kind: str, payload: bytes) -> list[RejectedError]:
-        return await self._request(device, kind, payload)
+    async def request(
+        self, device: str, kind: str, payload: bytes, who: str
+    ) -> list[RejectedError]:
+        return await self._request(device, kind, payload, who)
+
+    async def audit(self, entry: AuditEntry) -> None:
+        await self._audit(entry)

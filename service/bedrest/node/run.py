@@ -18,6 +18,7 @@ from bedrest.node.engine_thread import EngineThread, OpenReader, open_engine_thr
 from bedrest.node.http import SEE_THE_LOG, start_http
 from bedrest.node.metrics import Metrics
 from bedrest.node.options import ServiceOptions
+from bedrest.node.reader_thread import StoreBackend
 from bedrest.node.session_name import session_name
 from bedrest.node.tasks import Tasks
 from bedrest.node.webhooks import Webhooks
@@ -98,8 +99,7 @@ class RunningService:
             options,
             lambda: self._faults(),
             metrics,
-            self._open_reader,
-            self._request,
+            StoreBackend(self._open_reader, self._request, self._engine.audit),
             self._submit,
         )
         opening = self._open_external() if options.broker else self._open_embedded(stack)
@@ -147,8 +147,10 @@ class RunningService:
             raise StoreError("nothing can be committed now")
         await self._inbox.commit(deliveries)
 
-    async def _request(self, device: str, kind: str, payload: bytes) -> list[RejectedError]:
-        refused = await self._engine.request(device, kind, payload)
+    async def _request(
+        self, device: str, kind: str, payload: bytes, who: str
+    ) -> list[RejectedError]:
+        refused = await self._engine.request(device, kind, payload, who)
         if self._publisher:
             self._publisher.wake()
         return refused

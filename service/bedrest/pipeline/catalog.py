@@ -159,6 +159,11 @@ def methods_for(kind: str, settings: Settings) -> list[str]:
     return [name for name in allowed if name in (settings.methods or ())] or defaults
 
 
+def main_method(methods: Sequence[str]) -> str:
+    """The one that stands for a device that runs these."""
+    return "tree" if "tree" in methods or not methods else methods[0]
+
+
 def methods_taking(kind: str) -> tuple[str, ...]:
     return _METHODS[kind][0]
 

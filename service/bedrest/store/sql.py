@@ -1,23 +1,36 @@
 """The store's statements, in SQL that any database of ours takes."""
 
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from itertools import product
-from typing import Any, NamedTuple
+from typing import Any
 
 from bedrest.engine.ports import (
+    AuditEntry,
     Deferred,
     DeviceRow,
-    Event,
     KeptRejection,
+    Listing,
     OutboxRow,
     RefusedRow,
     Row,
 )
 from bedrest.engine.record import Stage
 from bedrest.errors import StoreError
+from bedrest.store.searches import (
+    DEFERRED,
+    DEVICES,
+    EVENTS,
+    LISTED,
+    META,
+    OUTBOX,
+    REJECTION,
+    REJECTIONS,
+    Scope,
+    Searches,
+)
 
 # Most readers want a row or two; a replay wants them all.
 FIRST_PAGE, LARGEST_PAGE = 4, 1024
@@ -28,36 +41,17 @@ DEVICE_TABLES = (
     *("rejections", "deferred", "events", "outbox"),
 )
 _REFUSED = "refused IS NOT NULL"
-_LISTED = f"stage != {Stage.ERASED:d}"
-
-
-class Scope(NamedTuple):
-    """The rows that a statement can touch: those of a table, or only one device's among them.
-
-    A store that holds writes back goes by this to send them before a read that should see them.
-    """
-
-    table: str
-    device: str | None = None
-
-
-META, DEVICES, REJECTIONS = Scope("facts"), Scope("devices"), Scope("rejections")
-DEFERRED, EVENTS, OUTBOX = Scope("deferred"), Scope("events"), Scope("outbox")
 # A meta value: the store is a backup or a copy, whose original may still be running.
 COPY = "copy"
 RESTORED = "restored"
 
 
-class SqlStore(ABC):
+class SqlStore(Searches):
     # A condition on the rows of `devices` and `outbox` that are this store's to work on.
     _own = "1 = 1"
 
     @abstractmethod
     def transaction(self) -> AbstractContextManager[None]: ...
-
-    @abstractmethod
-    def _read(self, scope: Scope, sql: str, *parameters: object) -> list[Any]:
-        """Placeholders are `?`."""
 
     @abstractmethod
     def _write(self, scope: Scope, sql: str, *parameters: object) -> None:
@@ -88,24 +82,13 @@ class SqlStore(ABC):
         self._write(Scope("devices", device), _SAVE_DEVICE, device, *row)
 
     def count_devices(self) -> int:
-        return int(self._value(DEVICES, f"SELECT count(*) FROM devices WHERE {_LISTED}"))
+        return int(self._value(DEVICES, f"SELECT count(*) FROM devices WHERE {LISTED}"))
 
-    def list_devices(
-        self, after: str, limit: int, containing: str, label: str | None, *, alerting: bool
-    ) -> list[tuple[str, bytes]]:
-        pattern = containing.lower().replace("!", "!!").replace("%", "!%").replace("_", "!_")
-        return self._read(
-            DEVICES,
-            f"SELECT device, record FROM devices WHERE device > ? AND {_LISTED}"
-            + " AND lower(device) LIKE ? ESCAPE '!'" * bool(pattern)
-            + " AND label = ?" * bool(label)
-            + " AND alerting = 1" * alerting
-            + " ORDER BY device LIMIT ?",
-            *(after, *([f"%{pattern}%"] if pattern else []), *([label] if label else []), limit),
-        )
+    def set_listing(self, device: str, listing: Listing) -> None:
+        self._write(Scope("devices", device), _SET_LISTING, *listing, device)
 
     def device_names(self, after: str, limit: int) -> list[str]:
-        sql = f"SELECT device FROM devices WHERE device > ? AND {_LISTED} AND {self._own}"
+        sql = f"SELECT device FROM devices WHERE device > ? AND {LISTED} AND {self._own}"
         return [name for (name,) in self._read(DEVICES, f"{sql} ORDER BY 1 LIMIT ?", after, limit)]
 
     def digests(self, topic_digest: bytes) -> bytes:
@@ -115,10 +98,6 @@ class SqlStore(ABC):
     def set_digests(self, topic_digest: bytes, digests: bytes) -> None:
         scope = Scope("digests", topic_digest.hex())
         self._write(scope, upsert("digests", "topic", "inputs"), topic_digest, digests)
-
-    def count_by_label(self) -> list[tuple[str, int, int]]:
-        sql = "SELECT label, count(*), sum(alerting) FROM devices WHERE label != '' GROUP BY label"
-        return self._read(DEVICES, sql)
 
     def set_aside_device(self, device: str) -> None:
         sql = f"UPDATE devices SET stage = {Stage.BROKEN:d} WHERE device = ?"
@@ -205,10 +184,9 @@ class SqlStore(ABC):
         sql = "DELETE FROM rejections WHERE id <= (SELECT max(id) FROM rejections) - ?"
         self._write(REJECTIONS, sql, most)
 
-    def rejections(self, device: str | None, most: int) -> list[KeptRejection]:
-        where, parameters = ("WHERE device = ?", [device]) if device else ("", [])
-        sql = f"SELECT {_REJECTION} FROM rejections {where} ORDER BY id DESC LIMIT ?"
-        return [KeptRejection(*row) for row in self._read(REJECTIONS, sql, *parameters, most)]
+    def audit(self, entry: AuditEntry) -> None:
+        sql = f"INSERT INTO audit ({', '.join(entry._fields)}) VALUES (?, ?, ?, ?, ?, ?)"
+        self._write(Scope("audit"), sql, *entry)
 
     def defer(self, device: str, kind: str, payload: bytes) -> None:
         sql = "INSERT INTO deferred (device, kind, payload) VALUES (?, ?, ?)"
@@ -223,12 +201,6 @@ class SqlStore(ABC):
 
     def last_event_id(self) -> int:
         return int(self._value(EVENTS, "SELECT max(id) FROM events") or 0)
-
-    def events(self, after: int, until: int, device: str | None, limit: int) -> list[Event]:
-        where, parameters = (" AND device = ?", [device]) if device else ("", [])
-        sql = f"SELECT id, type, payload FROM events WHERE id > ? AND id <= ?{where}"
-        rows = self._read(EVENTS, f"{sql} ORDER BY id LIMIT ?", after, until, *parameters, limit)
-        return [Event(*row) for row in rows]
 
     def outbox(self, after: int, limit: int) -> list[OutboxRow]:
         return [row for row, _ in self._outbox_rows("refused IS NULL", after, limit)]
@@ -318,6 +290,7 @@ def upsert(table: str, key: str, others: str) -> str:
 
 
 _SAVE_DEVICE = upsert("devices", "device", ", ".join(DeviceRow._fields))
+_SET_LISTING = f"UPDATE devices SET {' = ?, '.join(Listing._fields)} = ? WHERE device = ?"
 _SNAPSHOTS = "FROM snapshots WHERE device = ? AND kind = ?"
 _ADD_SNAPSHOT = upsert("snapshots", "device, kind, time_s", "payload")
 _PUT_SUMMARY = (
@@ -325,5 +298,4 @@ _PUT_SUMMARY = (
 )
 _A_SUMMARY = "FROM summaries WHERE device = ? AND method = ? AND date = ?"
 _SUMMARIES = "SELECT start_s, end_s, payload FROM summaries WHERE device = ? AND method = ?"
-_REJECTION = "time_s, device, message, payload, size"
-ADD_REJECTION = f"INSERT INTO rejections ({_REJECTION}) VALUES (?, ?, ?, ?, ?)"
+ADD_REJECTION = f"INSERT INTO rejections ({REJECTION}) VALUES (?, ?, ?, ?, ?)"

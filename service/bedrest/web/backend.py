@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Protocol, TypeVar
 
-from bedrest.engine.ports import ReadStore
+from bedrest.engine.ports import AuditEntry, ReadStore
 from bedrest.errors import RejectedError
 
 T = TypeVar("T")
@@ -15,5 +15,12 @@ class Backend(Protocol):
     async def read(self, job: Callable[[ReadStore], T]) -> T:
         """Run a job that only reads, without holding up the engine."""
 
-    async def request(self, device: str, kind: str, payload: bytes) -> list[RejectedError]:
-        """Have the device's engine take a `config`, or `ERASE` it. Returns what was refused."""
+    async def request(
+        self, device: str, kind: str, payload: bytes, who: str
+    ) -> list[RejectedError]:
+        """Have the device's engine take a `config`, `ACKNOWLEDGE` or `ERASE`.
+
+        Returns what was refused. What was done is in the audit trail.
+        """
+
+    async def audit(self, entry: AuditEntry) -> None: ...

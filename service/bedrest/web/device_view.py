@@ -2,23 +2,41 @@
 
 import json
 import math
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from datetime import date
 from functools import cached_property
 from itertools import takewhile
+from typing import TypeVar
+
+from aiohttp import web
 
 from bedrest.engine.open_segments import open_segments
 from bedrest.engine.ports import ReadStore, Row
 from bedrest.engine.record import RECORDS, Stage
-from bedrest.messages.http import Device, LastNight, LiveState, SpanQuery
-from bedrest.messages.results import Doubt
-from bedrest.messages.settings import settings_from
-from bedrest.messages.times import DAY_S, format_time
-from bedrest.pipeline.catalog import methods_for
+from bedrest.messages.http import (
+    Acknowledged,
+    Device,
+    LastDay,
+    LastNight,
+    LiveState,
+    OpenSegment,
+    ResultsQuery,
+    SpanQuery,
+    Stretch,
+    WeeklyQuery,
+)
+from bedrest.messages.settings import NAMING, settings_from
+from bedrest.messages.times import DAY_S, format_time, parse_time
+from bedrest.methods.base import NO_DATA
+from bedrest.pipeline.catalog import main_method, methods_for
 from bedrest.pipeline.days import day_holding, local_time
 from bedrest.pipeline.schedule import Schedule
-from bedrest.web.guards import ProblemError
+from bedrest.web.backend import Backend
+from bedrest.web.guards import ProblemError, caller_of
+from bedrest.web.routes import check_group
 
+T = TypeVar("T")
 REST_LABELS = ("bedrest", "sleep", "inactive", "sleep_or_non_wear")
 
 
@@ -40,7 +58,7 @@ class DeviceView:
         return max((end for end in ends if end is not None), default=None)
 
     def method(self, asked: str | None) -> str:
-        return asked or ("tree" if "tree" in self.methods or not self.methods else self.methods[0])
+        return asked or main_method(self.methods)
 
     def span(self, query: SpanQuery, method: str) -> tuple[float, float]:
         day_start = "00:00" if method == "posture" else self.settings.day_start
@@ -57,43 +75,84 @@ class DeviceView:
         read = self.store.segments if kind == "segments" else self.store.summaries
         return takewhile(lambda row: row.start < end, read(self.name, method, start))
 
-    def described(self, *, in_full: bool) -> Device:
+    def asked_for(self, kind: str, query: WeeklyQuery) -> Iterator[Row]:
+        method = self.method(query.method)
+        start, end = self.span(query, method)
+        after = query.after if isinstance(query, ResultsQuery) else None
+        return self.results(kind, method, start if after is None else max(start, after), end)
+
+    def acknowledged(self) -> Acknowledged | None:
+        if not (self.record.watch.is_acknowledged and self.record.watch.seen):
+            return None
+        kind, who, at = self.record.watch.seen
+        return Acknowledged(device=self.name, kind=kind, by=who, at=format_time(int(at)))
+
+    def described(self, *, in_full: bool, strip: bool = False) -> Device:
         watch, settings = self.record.watch, self.settings
         first = min((stream.first for stream in self.record.streams.values()), default=None)
         state, clock = None, watch.clock
         if watch.label:
-            since, as_of = (format_time(time, settings.zone) for time in (watch.since, watch.as_of))
+            since, as_of = (format_time(at, settings.zone) for at in (watch.since, watch.as_of))
             state = LiveState(
                 label=watch.label, since=since, as_of=as_of, confidence=round(watch.confidence, 3)
             )
         brief = {name: settings.in_force[name] for name in ("timezone", *settings.overrides)}
+        named = {key: name for key in NAMING if (name := getattr(self.record, key))}
         return Device(
             device=self.name,
+            label=self.record.label,
+            group=self.record.group,
             kinds=list(self.record.streams),
             methods=self.methods,
-            settings=settings.in_force if in_full else brief,
+            settings=(settings.in_force if in_full else brief) | named,
             state=state,
             alert=watch.alert,
+            acknowledged=self.acknowledged(),
             first_datum=self._time(first if self.latest else None),
             last_datum=self._time(self.latest),
             clock_offset_min=round(clock.offset_s / 60) if clock and clock.steady else None,
             last_night=self._last_night(),
-            doubts=self._latest_doubts(),
-            open_segments=list(open_segments(self.store, self.name, self.record, self._schedule))
-            if in_full
-            else None,
+            doubts=list(self.record.verdict[2]) if self.record.verdict else [],
+            open_segments=list(self._open_segments()) if in_full else None,
+            last_day=self._last_day() if strip else None,
         )
 
-    def _latest_doubts(self) -> list[Doubt]:
-        """Of the latest valid day within two of the latest datum, or else of the latest day."""
-        since = (self.latest or math.inf) - 2 * DAY_S
-        rows = self.store.summaries(self.name, self.method(None), since)
-        days = [json.loads(row.payload) for row in rows]
-        latest = [day for day in days if day["valid"]][-1:] or days[-1:]
-        return [doubt for day in latest for doubt in day.get("doubts", ())]
+    def _open_segments(self) -> Iterator[OpenSegment]:
+        return open_segments(self.store, self.name, self.record, self._schedule)
 
-    def _time(self, time: float | None) -> str | None:
-        return None if time is None else format_time(time, self.settings.zone)
+    def _last_day(self) -> LastDay | None:
+        if self.latest is None:
+            return None
+        now, method, watch = time.time() // 60 * 60, self.method(None), self.record.watch
+        end = max(now, self.latest) if self.latest > now - DAY_S else self.latest
+        start, first = end - DAY_S, min(log.first for log in self.record.streams.values())
+        final = [
+            (json.loads(row.payload)["label"], row.start, row.end)
+            for row in self.results("segments", method, start, end)
+        ]
+        final += [
+            (each.label, parse_time(each.start), parse_time(each.settled_until))
+            for each in self._open_segments()
+            if each.method == method
+        ]
+        settled = max([first, *(until for _, _, until in final)])
+        guess = watch.label if watch.label != NO_DATA else None
+        since = min(max(watch.since, settled), self.latest) if guess else self.latest
+        stretches = [(*each, True) for each in final]
+        stretches += [(None, settled, since, False), (guess, since, self.latest, False)]
+        stretches.append((NO_DATA, max(settled, self.latest), end, True))
+        return LastDay(
+            start=start,
+            end=end,
+            stretches=[
+                Stretch(label=label, start=max(a, start), end=b, final=is_final)
+                for label, a, b, is_final in stretches
+                if max(a, start) < b
+            ],
+        )
+
+    def _time(self, at: float | None) -> str | None:
+        return None if at is None else format_time(at, self.settings.zone)
 
     def _last_night(self) -> LastNight | None:
         """The longest chain of rest within a day of the latest datum. A summary would lag."""
@@ -119,3 +178,14 @@ class DeviceView:
             end=format_time(end, settings.zone),
             minutes=round(rest_s / 60),
         )
+
+
+async def viewed(backend: Backend, request: web.Request, job: Callable[[DeviceView], T]) -> T:
+    """Runs a job on the request's device. Its group is checked in the same reading."""
+    name, caller = request.match_info["id"], caller_of(request)
+
+    def on_view(store: ReadStore) -> T:
+        check_group(store, name, caller)
+        return job(DeviceView(store, name))
+
+    return await backend.read(on_view)

@@ -6,11 +6,12 @@ from contextlib import suppress
 
 from aiohttp import web
 
-from bedrest.engine.ports import EVENTS_KEPT
+from bedrest.engine.ports import EVENTS_KEPT, ReadStore
 from bedrest.errors import StoreError
-from bedrest.messages.http import EventsQuery
+from bedrest.messages.http import Changes, ChangesQuery, EventsQuery
 from bedrest.web.backend import Backend
-from bedrest.web.guards import ProblemError
+from bedrest.web.guards import ProblemError, caller_of
+from bedrest.web.routes import READERS, Route
 
 LOOK_EVERY_S = 0.1
 KEEPALIVE_S = 15
@@ -32,6 +33,41 @@ class EventStreams:
         self._closed = False
         self._head, self._looked_at = 0, -LOOK_EVERY_S
 
+    def routes(self) -> list[Route]:
+        return [
+            Route(
+                "GET",
+                "/events",
+                READERS,
+                "Results as they come",
+                self.serve,
+                EventsQuery,
+                None,
+                HEADERS["Content-Type"],
+            ),
+            Route(
+                "GET",
+                "/changes",
+                READERS,
+                "Whether there are new events",
+                self.changes,
+                ChangesQuery,
+                Changes,
+            ),
+        ]
+
+    async def changes(self, _: web.Request, query: ChangesQuery) -> Changes:
+        """For browsers, which have too few connections to hold a stream for each tab."""
+
+        def look(store: ReadStore) -> Changes:
+            after, last = query.after, store.last_event_id()
+            if after is None or not last - EVENTS_KEPT <= after <= last:
+                return Changes(changed=True, last=last)
+            found = store.events(after, last, query.device, 1, query.group)
+            return Changes(changed=bool(found), last=last)
+
+        return await self._backend.read(look)
+
     async def close(self, _: web.Application) -> None:
         self._closed = True
 
@@ -46,34 +82,40 @@ class EventStreams:
         try:
             head = await self._look()
             await response.prepare(request)
-            with suppress(ConnectionError, TimeoutError, StoreError):
-                await self._follow(request, response, int(resume) if resume else head, query.device)
+            with suppress(ConnectionError, TimeoutError, StoreError, ProblemError):
+                await self._follow(request, response, int(resume) if resume else head, query)
         finally:
             self._clients -= 1
             response.force_close()
         return response
 
     async def _follow(
-        self, request: web.Request, response: web.StreamResponse, after: int, device: str | None
+        self, request: web.Request, response: web.StreamResponse, after: int, query: EventsQuery
     ) -> None:
         # With an id, so that a client which has seen no event yet can resume too.
         text, waited = b": ready\nid: %d\n\n" % after, 0.0
+        caller = caller_of(request)
         while request.transport and not (request.transport.is_closing() or self._closed):
+            if caller_of(request) != caller:
+                return
             if text or waited >= KEEPALIVE_S:
                 await _write(request, response, text or b": still here\nid: %d\n\n" % after)
                 waited = 0
             else:
                 await asyncio.sleep(LOOK_EVERY_S)
                 waited += LOOK_EVERY_S
-            text, after = await self._next(after, device)
+            text, after = await self._next(after, query)
 
-    async def _next(self, after: int, device: str | None) -> tuple[bytes, int]:
+    async def _next(self, after: int, query: EventsQuery) -> tuple[bytes, int]:
         stale = asyncio.get_running_loop().time() - self._looked_at >= LOOK_EVERY_S
         head = await self._look() if stale else self._head
         if after == head:
             return b"", after
         events, head_now = await self._backend.read(
-            lambda store: (store.events(after, head, device, PAGE), store.last_event_id())
+            lambda store: (
+                store.events(after, head, query.device, PAGE, query.group),
+                store.last_event_id(),
+            )
         )
         if not head_now - EVENTS_KEPT <= after <= head_now:
             return b'id: %d\nevent: reset\ndata: {"type":"reset"}\n\n' % head_now, head_now

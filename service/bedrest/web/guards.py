@@ -1,19 +1,24 @@
 """What every request passes through: problem documents, the loopback checks and the token."""
 
-import hashlib
-import hmac
 import logging
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from http import HTTPStatus
 
 from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
 
+from bedrest.messages.http import Caller, Role
+from bedrest.web.tokens import Tokens
+
 # The dashboard's own files hold no data, and a browser cannot send a token for them.
 OPEN_PATHS = frozenset({"/healthz", "/readyz", "/"})
 OPEN_FOLDER = "/static/"
 RETRY_AFTER_S = 5
+_HEADERS = {401: {"WWW-Authenticate": 'Bearer realm="bedrest"'}} | {
+    status: {"Retry-After": str(RETRY_AFTER_S)} for status in (429, 503)
+}
+TOKENS = web.AppKey("tokens", Tokens)
 LOOPBACK_HOST = re.compile(r"(localhost|127(\.\d{1,3}){3}|\[::1\])(:\d+)?", re.ASCII)
 
 log = logging.getLogger(__name__)
@@ -37,13 +42,11 @@ def problem(
     )
 
 
-def guards(token: str | None, *, loopback: bool) -> list[Middleware]:
+def guards(*, loopback: bool) -> list[Middleware]:
     chosen: list[Middleware] = [_errors_as_problems]
     if loopback:
         chosen.append(_local_requests_only)
-    if token:
-        chosen.append(_bearer_only(token))
-    return chosen
+    return [*chosen, _known_callers_only]
 
 
 @web.middleware
@@ -51,8 +54,7 @@ async def _errors_as_problems(request: web.Request, handler: Handler) -> web.Str
     try:
         return await handler(request)
     except ProblemError as error:
-        wait = {"Retry-After": str(RETRY_AFTER_S)} if error.status in (429, 503) else None
-        return problem(error.status, error.detail, wait, **error.more)
+        return problem(error.status, error.detail, _HEADERS.get(error.status), **error.more)
     except web.HTTPError as error:
         allowed = {"Allow": error.headers["Allow"]} if "Allow" in error.headers else None
         return problem(error.status, f"{request.method} {request.path}: {error.reason}", allowed)
@@ -74,22 +76,24 @@ async def _local_requests_only(request: web.Request, handler: Handler) -> web.St
     return await handler(request)
 
 
-def _bearer_only(token: str) -> Middleware:
-    expected = _digest(token)
-
-    @web.middleware
-    async def check(request: web.Request, handler: Handler) -> web.StreamResponse:
-        scheme, _, given = request.headers.get("Authorization", "").partition(" ")
-        known = hmac.compare_digest(_digest(given.strip()), expected)
-        is_open = request.path in OPEN_PATHS or request.path.startswith(OPEN_FOLDER)
-        if is_open or (scheme.lower() == "bearer" and known):
-            return await handler(request)
-        detail = "send the service's token as 'Authorization: Bearer TOKEN'"
-        return problem(401, detail, {"WWW-Authenticate": 'Bearer realm="bedrest"'})
-
-    return check
+@web.middleware
+async def _known_callers_only(request: web.Request, handler: Handler) -> web.StreamResponse:
+    if request.path not in OPEN_PATHS and not request.path.startswith(OPEN_FOLDER):
+        caller_of(request)
+    return await handler(request)
 
 
-def _digest(token: str) -> bytes:
-    """Digests have one length, so comparing them does not give away the token's."""
-    return hashlib.sha256(token.encode(errors="surrogateescape")).digest()
+def caller_of(request: web.Request) -> Caller:
+    """As of now, so a request that lasts can ask again. Raises `ProblemError`."""
+    if caller := request.app[TOKENS].caller(request.headers.get("Authorization", "")):
+        return caller
+    raise ProblemError(401, "send the service's token as 'Authorization: Bearer TOKEN'")
+
+
+def require(request: web.Request, roles: Collection[Role], *, whole_fleet: bool = False) -> Caller:
+    caller = caller_of(request)
+    if caller.role not in roles:
+        raise ProblemError(403, f"this needs the role {' or '.join(roles)}, not {caller.role}")
+    if whole_fleet and caller.group is not None:
+        raise ProblemError(403, "this needs a token that is not held to a group")
+    return caller

@@ -5,23 +5,27 @@ import time
 from collections.abc import Awaitable, Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from functools import partial
 
 from aiohttp import web
 
 from bedrest.engine.engine import Delivery
 from bedrest.engine.horizon import check_clock
 from bedrest.engine.options import EngineOptions
+from bedrest.engine.ports import AuditEntry
 from bedrest.errors import BedrestError, RejectedError
 from bedrest.messages.base import TimedMessage
 from bedrest.messages.explain import quoted
 from bedrest.messages.http import Query
-from bedrest.messages.inputs import parse_input
+from bedrest.messages.inputs import ConfigMessage, parse_input
 from bedrest.messages.limits import LARGEST_PAYLOAD, check_size
 from bedrest.messages.topics import input_topic
 from bedrest.sources.readings import Input
 from bedrest.sources.source import Source
-from bedrest.web.guards import ProblemError
-from bedrest.web.routes import Route
+from bedrest.web.backend import Backend
+from bedrest.web.configs import checked_config
+from bedrest.web.guards import ProblemError, require
+from bedrest.web.routes import ADMINS, SENDERS, Route
 
 MAX_WAITING, MAX_WAITING_BYTES = 1000, 64 * 2**20
 READ_S, COMMIT_S = 120, 15
@@ -38,7 +42,9 @@ class HttpIntake:
         submit: Callable[[list[Delivery]], Awaitable[None]],
         prefix: str,
         sources: Mapping[str, Source],
+        backend: Backend,
     ) -> None:
+        self._backend = backend
         self._submit, self._prefix, self._sources = submit, prefix, sources
         self._bytes = 0
         self._commits: set[asyncio.Future[None]] = set()
@@ -46,13 +52,21 @@ class HttpIntake:
 
     def routes(self) -> list[Route]:
         return [
-            Route("POST", "/devices/{id}/in/{kind}", "Send an input", self.input, takes_input=True),
+            Route(
+                "POST",
+                "/devices/{id}/in/{kind}",
+                SENDERS,
+                "Send an input",
+                self.input,
+                takes="input",
+            ),
             Route(
                 "POST",
                 "/from/{source}/{id}",
+                SENDERS,
                 "Send a source's own payload",
                 self.from_source,
-                takes_input=True,
+                takes="input",
             ),
         ]
 
@@ -62,7 +76,20 @@ class HttpIntake:
             commit.cancel()
 
     async def input(self, request: web.Request, _: Query) -> web.Response:
-        return await self._take(request, lambda body: [(request.match_info["kind"], body)])
+        kind = request.match_info["kind"]
+        if kind != ConfigMessage.kind:
+            return await self._take(request, lambda body: [(kind, body)])
+        who = require(request, ADMINS).name
+        return await self._take(
+            request, lambda body: [(kind, body)], partial(self._audit, request, who)
+        )
+
+    async def _audit(self, request: web.Request, who: str, config: bytes) -> None:
+        """The engine takes it as any message, and cannot tell who sent it."""
+        names, device = sorted(checked_config(request, config).overrides), request.match_info["id"]
+        group = await self._backend.read(lambda store: store.group_of(device)) or ""
+        entry = AuditEntry(time.time(), who, "sent settings", device, group, ", ".join(names))
+        await self._backend.audit(entry)
 
     async def from_source(self, request: web.Request, _: Query) -> web.Response:
         name, device = request.match_info["source"], request.match_info["id"]
@@ -73,7 +100,10 @@ class HttpIntake:
         )
 
     async def _take(
-        self, request: web.Request, inputs_in: Callable[[bytes], list[Input]]
+        self,
+        request: web.Request,
+        inputs_in: Callable[[bytes], list[Input]],
+        beforehand: Callable[[bytes], Awaitable[None]] | None = None,
     ) -> web.Response:
         body, device = bytearray(), request.match_info["id"]
 
@@ -87,6 +117,8 @@ class HttpIntake:
 
         try:
             await self._read(request, body)
+            if beforehand:
+                await beforehand(bytes(body))
             if len(body) <= QUICK_BYTES:
                 await self._commit(checked())
             else:

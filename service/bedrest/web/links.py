@@ -13,9 +13,9 @@ PROXY_HEADERS = (
 _PLACE = re.compile(r"https?://[\w.:\[\]-]+(/[\w.~%-]+)*", re.ASCII)
 
 
-def next_link(request: web.Request, after: object) -> str:
+def next_link(request: web.Request, after: object, **more: int) -> str:
     """A whole URL where the client's address for the service is known; else just the query."""
-    url, headers = request.url.update_query(after=str(after)), request.headers
+    url, headers = request.url.update_query(after=str(after), **more), request.headers
     # nginx speaks HTTP/1.0 to the service unless told otherwise, and adds no header of its own.
     if request.version >= HttpVersion11 and not any(name in headers for name in PROXY_HEADERS):
         return str(url)

@@ -56,23 +56,27 @@ def _operation(route: Route, schemas: dict[Any, Document]) -> Document:
     problem = {"application/problem+json": {"schema": schemas[Problem]}}
     operation = {
         "summary": route.summary,
+        "description": f"For the roles {' and '.join(route.roles)}.",
+        "x-roles": list(route.roles),
         "parameters": _parameters(route),
         "responses": {
-            "200" if content else "202" if route.takes_input else "204": success,
+            "200" if content else "202" if route.takes == "input" else "204": success,
             "default": {"description": "What went wrong", "content": problem},
         },
     }
-    if route.takes_config:
+    if route.takes == "config":
         operation["requestBody"] = {
             "required": True,
             "content": {JSON: {"schema": schemas[Settings]}},
         }
-    if route.takes_input:
+    if route.takes == "input":
         operation["requestBody"] = {
             "required": True,
             "description": "What the MQTT topic takes; see asyncapi.json",
             "content": {JSON: {"schema": {}}, "application/octet-stream": {}},
         }
+    if route.takes == "file":
+        operation["requestBody"] = {"required": True, "content": {"application/octet-stream": {}}}
     return operation
 
 

@@ -4,6 +4,7 @@ import errno
 import logging
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
+from functools import partial
 
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
@@ -14,10 +15,15 @@ from bedrest.errors import BedrestError
 from bedrest.messages import asyncapi
 from bedrest.web import dashboard, openapi
 from bedrest.web.backend import Backend
-from bedrest.web.guards import guards, problem
-from bedrest.web.handlers import Api
+from bedrest.web.device_api import DeviceApi
+from bedrest.web.events import EventStreams
+from bedrest.web.export_api import ExportApi
+from bedrest.web.file_reports import FileReports
+from bedrest.web.fleet_api import FleetApi
+from bedrest.web.guards import TOKENS, guards, problem, require
 from bedrest.web.intake import HttpIntake
-from bedrest.web.routes import API, Route
+from bedrest.web.routes import API, READERS, Route
+from bedrest.web.tokens import Tokens
 
 SHUTDOWN_TIMEOUT_S = 1
 
@@ -37,7 +43,7 @@ def make_app(
     backend: Backend,
     intake: HttpIntake,
     prefix: str,
-    token: str | None = None,
+    tokens: Tokens,
     *,
     loopback: bool = True,
 ) -> web.Application:
@@ -53,23 +59,33 @@ def make_app(
         return problem(503, f"not ready: {', '.join(waiting)}", causes=waiting)
 
     async def metrics(request: web.Request) -> web.Response:
+        require(request, READERS, whole_fleet=True)
         encode, content_type = choose_encoder(request.headers.get("Accept", ""))
         return web.Response(body=encode(registry), headers={"Content-Type": content_type})
 
-    app = web.Application(middlewares=guards(token, loopback=loopback))
+    app = web.Application(middlewares=guards(loopback=loopback))
+    app[TOKENS] = tokens
     app.add_routes(
         [web.get("/healthz", health), web.get("/readyz", readiness), web.get("/metrics", metrics)]
     )
-    api = Api(backend)
-    _add_api(app, [*api.routes(), *intake.routes()], prefix)
+    events = EventStreams(backend)
+    parts = (
+        FleetApi(backend),
+        DeviceApi(backend),
+        ExportApi(backend),
+        events,
+        FileReports(),
+        intake,
+    )
+    _add_api(app, backend, [route for part in parts for route in part.routes()], prefix)
     app.on_cleanup.append(intake.close)
-    app.on_shutdown.append(api.events.close)
+    app.on_shutdown.append(events.close)
     dashboard.add_routes(app)
     app.on_response_prepare.append(_protect)
     return app
 
 
-def _add_api(app: web.Application, routes: list[Route], prefix: str) -> None:
+def _add_api(app: web.Application, backend: Backend, routes: list[Route], prefix: str) -> None:
     async def openapi_json(_: web.Request) -> web.Response:
         return web.json_response(openapi.document(routes))
 
@@ -77,7 +93,7 @@ def _add_api(app: web.Application, routes: list[Route], prefix: str) -> None:
         return web.json_response(asyncapi.document(prefix))
 
     for route in routes:
-        app.router.add_route(route.verb, API + route.path, route.handle)
+        app.router.add_route(route.verb, API + route.path, partial(route.handle, backend))
     app.router.add_get(f"{API}/openapi.json", openapi_json)
     app.router.add_get(f"{API}/asyncapi.json", asyncapi_json)
 

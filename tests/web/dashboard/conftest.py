@@ -27,11 +27,12 @@ async def page():
     async with async_playwright() as playwright:
         browser = await playwright.chromium.launch(executable_path=program, args=OFFLINE_FLAGS)
         # A zone that no wearer here is in, so that the browser's own cannot pass for theirs.
-        page = await browser.new_page(timezone_id="Asia/Kathmandu")
+        context = await browser.new_context(timezone_id="Asia/Kathmandu")
+        page = await context.new_page()
         page.requested, faults, logged = [], [], []
-        page.on("request", lambda request: page.requested.append(request.url))
-        page.on("pageerror", lambda error: faults.append(error))
-        page.on("console", lambda message: logged.append(message.text))
+        context.on("request", lambda request: page.requested.append(request.url))
+        context.on("weberror", lambda error: faults.append(error.error))
+        context.on("console", lambda message: logged.append(message.text))
         yield page
         await browser.close()
     assert faults == []

@@ -9,6 +9,7 @@ from bedrest.node import run_service
 from tests.support.counts import ordinary_days
 from tests.support.nights import END, packets, send_nights
 from tests.support.service import connected_client
+from tests.support.site import lying_down, until_now
 
 HOSTILE = "<img src=x onerror=document.title=1>"
 
@@ -16,14 +17,6 @@ HOSTILE = "<img src=x onerror=document.title=1>"
 async def open_live(page, url):
     await page.goto(url)
     await expect(page.locator("#status")).to_have_text("Live")
-
-
-def until_now(counts):
-    return {"start": int(time.time() // 60 - len(counts)) * 60, "axis1": counts}
-
-
-def lying_down():
-    return until_now([3000] * 240 + [0, 0, 5, 0] * 60)
 
 
 async def test_the_fleet_fills_without_a_reload_and_filters_searches_and_pages(
@@ -97,8 +90,8 @@ async def test_methods_stand_side_by_side_and_earlier_days_can_be_reached(
     await client.send("d1", "counts", *packets(0, 9 * 1440, 1440))
     await open_live(page, f"{embedded_service.http_url}/#device=d1")
     await expect(page.locator(".date").last).to_have_text("Mon 9 Mar")
-    await expect(page.locator(".lane-name")).to_have_text(["tree", "sadeh"] * 7)
-    await page.get_by_role("button", name="sadeh").click()
+    await expect(page.locator(".lane-name")).to_have_text(["Tree", "Sadeh"] * 7)
+    await page.get_by_role("button", name="Sleep by Sadeh").click()
     await expect(page.get_by_role("columnheader", name="Main sleep")).to_be_visible()
     await page.set_viewport_size({"width": 360, "height": 700})
     assert await page.evaluate("document.documentElement.scrollWidth") == 360

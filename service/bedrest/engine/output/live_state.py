@@ -8,7 +8,7 @@ from bedrest.engine.output.results import Publication
 from bedrest.engine.record import LiveRecord
 from bedrest.engine.silence import Waits
 from bedrest.messages.results import Alert, AlertKind, State
-from bedrest.messages.settings import Overrides, Settings, settings_from
+from bedrest.messages.settings import NAMING, Overrides, Settings, settings_from
 from bedrest.messages.times import format_time
 from bedrest.methods.base import BEDREST, NO_DATA, NON_WEAR
 from bedrest.pipeline.base import Estimate
@@ -27,9 +27,9 @@ SILENCE: AlertKind = "silence"
 
 
 def split_settings(overrides: Overrides) -> tuple[Overrides, Overrides]:
-    """Those that shape results, and those of the live state."""
+    """Those that shape results, and those of the live state. Neither has the label or group."""
     live = {key: value for key, value in overrides.items() if key in LIVE_SETTINGS}
-    return {key: value for key, value in overrides.items() if key not in live}, live
+    return {key: value for key, value in overrides.items() if key not in (*live, *NAMING)}, live
 
 
 class Channel(NamedTuple):
@@ -168,6 +168,7 @@ class LiveState:
         publication.send(state)
 
     def _alert(self, kind: AlertKind, since: float, until: float, channel: Channel) -> None:
+        self.record.seen = None
         name, zone = f"alert_{kind}_min", channel.settings.zone
         alert = Alert(
             device=channel.publication.device,

@@ -5,7 +5,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from bedrest.engine.ports import DeviceRow
+from bedrest.engine.ports import AuditEntry, DeviceRow, Listing
 from bedrest.errors import StoreError
 from bedrest.store.partitions import partition_of
 from bedrest.store.postgres.connection import Connection
@@ -18,7 +18,7 @@ from bedrest.store.sqlite.store import SqliteStore
 
 # Each table's key, and its other columns.
 COLUMNS = {
-    "devices": (["device"], list(DeviceRow._fields)),
+    "devices": (["device"], [*DeviceRow._fields, *Listing._fields]),
     "inputs": (["device", "kind", "end_s"], ["start_s", "payload"]),
     "snapshots": (["device", "kind", "time_s"], ["payload"]),
     "segments": (["device", "method", "end_s"], ["start_s", "payload"]),
@@ -27,6 +27,7 @@ COLUMNS = {
     "deferred": (["id"], ["device", "kind", "payload"]),
     "events": (["id"], ["device", "type", "payload"]),
     "outbox": (["id"], ["device", "topic", "payload", "retain", "refused"]),
+    "audit": (["id"], list(AuditEntry._fields)),
     "digests": (["topic"], ["inputs"]),
 }
 PARTITIONED = ("devices", "deferred", "outbox")
@@ -44,7 +45,8 @@ def move(path: Path, url: str, partitions: int | None = None) -> dict[str, int]:
         with source.transaction():
             source.empty_journal()
             counts = {table: _copy(source, target, table, partitions) for table in DEVICE_TABLES}
-            _copy(source, target, "digests", partitions)
+            for table in ("digests", "audit"):
+                _copy(source, target, table, partitions)
             _copy_meta(source, target)
         _continue_ids(target)
         target.script("ANALYZE " + ", ".join(DEVICE_TABLES))
@@ -90,5 +92,5 @@ def _copy_meta(source: SqliteStore, target: Connection) -> None:
 
 def _continue_ids(target: Connection) -> None:
     target.rows("UPDATE event_ids SET last = (SELECT coalesce(max(id), 0) FROM events)")
-    for table in ("rejections", "deferred", "outbox"):
+    for table in ("rejections", "deferred", "outbox", "audit"):
         target.rows(f"SELECT setval('{table}_id_seq', max(id)) FROM {table}")

@@ -101,6 +101,28 @@ MIGRATIONS = [
 
     CREATE TABLE digests (topic bytea PRIMARY KEY, inputs bytea NOT NULL);
     """,
+    """
+    ALTER TABLE devices ADD COLUMN grp bytewise NOT NULL DEFAULT '';
+    ALTER TABLE devices ADD COLUMN title bytewise NOT NULL DEFAULT '1';
+    ALTER TABLE devices ADD COLUMN sought bytewise NOT NULL DEFAULT '';
+    ALTER TABLE devices ADD COLUMN attention int NOT NULL DEFAULT 3;
+    UPDATE devices SET attention = 0 WHERE alerting = 1;
+    CREATE INDEX devices_by_title ON devices (title, device);
+    CREATE INDEX devices_by_attention ON devices (attention, title, device);
+    CREATE INDEX devices_by_group ON devices (grp, title, device);
+    CREATE INDEX grouped_by_attention ON devices (grp, attention, title, device) WHERE grp != '';
+    CREATE INDEX grouped_by_id ON devices (grp, device) WHERE grp != '';
+    CREATE INDEX grouped_by_label ON devices (grp, label, alerting) WHERE grp != '';
+
+    CREATE TABLE audit (
+        id bigserial PRIMARY KEY, time_s float8 NOT NULL, who text NOT NULL, action text NOT NULL,
+        device bytewise NOT NULL, grp bytewise NOT NULL, about text NOT NULL
+    );
+    CREATE INDEX audit_by_device ON audit (device, id);
+    CREATE INDEX audit_by_group ON audit (grp, id);
+
+    ALTER TABLE questions ADD COLUMN who text NOT NULL DEFAULT '';
+    """,
 ]
 SET_META = upsert("facts", "name", "value")
 # Restoring a dump makes the tables anew, with other ids or in another server.

@@ -86,11 +86,13 @@ class Postgres:
             self._connection.rows("SELECT pg_advisory_unlock(?, ?)", Lock.PARTITION, partition)
             self._mine.remove(partition)
 
-    def ask(self, device: str, kind: str, payload: bytes) -> int:
+    def ask(self, device: str, kind: str, payload: bytes, who: str) -> int:
         self._connection.rows(f"DELETE FROM questions WHERE NOT {_FRESH}")
-        sql = "INSERT INTO questions (partition, device, kind, payload) VALUES (?, ?, ?, ?)"
+        sql = "INSERT INTO questions (partition, device, kind, payload, who) VALUES (?, ?, ?, ?, ?)"
         partition = partition_of(device, self.partitions)
-        return int(self._connection.value(f"{sql} RETURNING id", partition, device, kind, payload))
+        return int(
+            self._connection.value(f"{sql} RETURNING id", partition, device, kind, payload, who)
+        )
 
     def answer_to(self, request: int) -> bytes | None:
         """It is given once."""
@@ -101,10 +103,10 @@ class Postgres:
     def withdraw(self, request: int) -> None:
         self._connection.rows("DELETE FROM questions WHERE id = ?", request)
 
-    def requests(self, partitions: Iterable[int]) -> list[tuple[int, str, str, bytes]]:
-        """The open ones, oldest first: id, device, kind and payload."""
+    def requests(self, partitions: Iterable[int]) -> list[tuple[int, str, str, bytes, str]]:
+        """The open ones, oldest first: id, device, kind, payload and who asks."""
         return self._connection.rows(
-            "SELECT id, device, kind, payload FROM questions"
+            "SELECT id, device, kind, payload, who FROM questions"
             f" WHERE partition = ANY(?) AND answer IS NULL AND {_FRESH} ORDER BY id",
             list(partitions),
         )

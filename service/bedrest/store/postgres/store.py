@@ -16,13 +16,9 @@ from bedrest.messages.topics import device_of
 from bedrest.store.partitions import partition_of
 from bedrest.store.postgres.connection import Connection, SpoiledError
 from bedrest.store.postgres.transaction import Transaction
+from bedrest.store.searches import DEFERRED, DEVICES, OUTBOX, REJECTIONS, Scope
 from bedrest.store.sql import (
     ADD_REJECTION,
-    DEFERRED,
-    DEVICES,
-    OUTBOX,
-    REJECTIONS,
-    Scope,
     SqlStore,
     as_text,
     upsert,

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from bedrest.errors import StoreError
 from bedrest.store.postgres import events
 from bedrest.store.postgres.connection import Connection, SpoiledError
-from bedrest.store.sql import Scope
+from bedrest.store.searches import Scope
 
 # In these tables the order of writes matters only within a device.
 BY_DEVICE = frozenset({"devices", "inputs", "snapshots", "segments", "summaries"})

@@ -67,4 +67,24 @@ MIGRATIONS = [
 
     CREATE TABLE digests (topic BLOB PRIMARY KEY, inputs BLOB NOT NULL) WITHOUT ROWID;
     """,
+    """
+    ALTER TABLE devices ADD COLUMN grp TEXT NOT NULL DEFAULT '';
+    ALTER TABLE devices ADD COLUMN title TEXT NOT NULL DEFAULT '1';
+    ALTER TABLE devices ADD COLUMN sought TEXT NOT NULL DEFAULT '';
+    ALTER TABLE devices ADD COLUMN attention INTEGER NOT NULL DEFAULT 3;
+    UPDATE devices SET attention = 0 WHERE alerting = 1;
+    CREATE INDEX devices_by_title ON devices (title, device);
+    CREATE INDEX devices_by_attention ON devices (attention, title, device);
+    CREATE INDEX devices_by_group ON devices (grp, title, device);
+    CREATE INDEX grouped_by_attention ON devices (grp, attention, title, device) WHERE grp != '';
+    CREATE INDEX grouped_by_id ON devices (grp, device) WHERE grp != '';
+    CREATE INDEX grouped_by_label ON devices (grp, label, alerting) WHERE grp != '';
+
+    CREATE TABLE audit (
+        id INTEGER PRIMARY KEY, time_s REAL NOT NULL, who TEXT NOT NULL, action TEXT NOT NULL,
+        device TEXT NOT NULL, grp TEXT NOT NULL, about TEXT NOT NULL
+    );
+    CREATE INDEX audit_by_device ON audit (device, id);
+    CREATE INDEX audit_by_group ON audit (grp, id);
+    """,
 ]

@@ -14,7 +14,8 @@ from bedrest.engine.ports import EVENTS_KEPT, Row
 from bedrest.errors import StoreError
 from bedrest.messages.topics import device_of
 from bedrest.pipeline.counts.run import HEADER_BYTES
-from bedrest.store.sql import COPY, RESTORED, Scope, SqlStore, check_version
+from bedrest.store.searches import Scope
+from bedrest.store.sql import COPY, RESTORED, SqlStore, check_version
 from bedrest.store.sqlite.journal import KIND, LARGEST_PAYLOAD, Journal, Mark
 from bedrest.store.sqlite.schema import MIGRATIONS
 

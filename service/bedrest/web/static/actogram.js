@@ -3,7 +3,7 @@
 // longer than the rest, and carries its own hours.
 
 import { el } from "./dom.js";
-import { isRest, lookOf, spoken, swatch } from "./labels.js";
+import { isRest, lookOf, methodName, shortMethodName, spoken, swatch } from "./labels.js";
 import { plotter } from "./signals.js";
 import { DAY_S, clock, dateText, durationText, moment, momentText } from "./time.js";
 
@@ -80,7 +80,9 @@ function legend(lanes) {
       distinct(
         own.filter((span) => span.words === name),
         "method",
-      ).join(", ");
+      )
+        .map(shortMethodName)
+        .join(", ");
     const texts = names.map((name) => (names.length > 1 ? `${name} (${methods(name)})` : name));
     return names.length > 0 && el("li", {}, swatch(look), texts.join(" · "));
   };
@@ -128,7 +130,8 @@ function dayRow(day, view) {
     const own = within(lane).map((span) => mark(span, day, view));
     marks.push(...own);
     const chosen = lane.method === view.method ? " chosen" : "";
-    const name = view.lanes.length > 1 && el("span", { class: "lane-name" }, lane.method);
+    const name =
+      view.lanes.length > 1 && el("span", { class: "lane-name" }, shortMethodName(lane.method));
     return el(
       "div",
       { class: `lane${chosen}`, "data-method": lane.method },
@@ -201,7 +204,7 @@ function mark(span, day, { zone, readout }) {
     const [start, end] = [span.start, span.end].map((at) => momentText(at, zone));
     const length = durationText((span.end - span.start) / 60);
     const remark = span.nap ? " (nap)" : span.growing ? " (still going on)" : "";
-    readout.textContent = `${span.words}${remark}: ${start} to ${end}, ${length} (${span.method})`;
+    readout.textContent = `${span.words}${remark}: ${start} to ${end}, ${length}. ${methodName(span.method)}.`;
   }
   return { node, tell };
 }

@@ -1,16 +1,20 @@
 // Shows the view that the address names, the state of the connection, and the token prompt.
 
-import { Refusal, token } from "./api.js";
+import { Refusal, get, token } from "./api.js";
+import { auditView } from "./audit.js";
 import { deviceView } from "./device.js";
 import { el } from "./dom.js";
+import { fileView } from "./file.js";
 import { fleetView } from "./fleet.js";
 import { keepCurrent } from "./live.js";
 
-const [main, status, banner, forget] = ["main", "#status", "#banner", "#forget"].map((name) =>
-  document.querySelector(name),
+const main = document.querySelector("main");
+const [status, banner, forget, who, auditLink] = ["status", "banner", "forget", "who", "audit"].map(
+  (id) => document.getElementById(id),
 );
+const RETRY_MS = 2000;
 let [view, running, refreshNow] = [null, new AbortController(), () => {}];
-let fleetLink = "#";
+let [fleetLink, me, dropped] = ["#", null, null];
 
 function say(node, text) {
   // A screen reader repeats whatever is written, changed or not.
@@ -34,10 +38,11 @@ function report(error) {
   showStatus("lost", "Not updating", `${cause}: ${error.message}. ${stale}`);
 }
 
-function askForToken() {
+function askForToken(why = "That token was not accepted.") {
   const refused = Boolean(token.get());
   running.abort();
-  view = null;
+  [view, me] = [null, null];
+  showCaller();
   token.forget();
   showStatus("locked", "Locked");
   const input = el("input", {
@@ -56,7 +61,7 @@ function askForToken() {
     el(
       "form",
       { class: "card prompt", onsubmit },
-      el("h1", {}, "This service needs its token"),
+      el("h1", {}, "This service needs a token"),
       el(
         "p",
         { class: "quiet" },
@@ -64,14 +69,20 @@ function askForToken() {
       ),
       el("label", { for: "token" }, "Token"),
       input,
-      refused && el("p", { class: "invalid", role: "alert" }, "That token was not accepted."),
+      refused && el("p", { class: "invalid", role: "alert" }, why),
       el("button", { class: "primary" }, "Open the dashboard"),
     ),
   );
   input.focus();
 }
 
-/** A hidden tab lets go of its stream: a browser has only six connections to a server. */
+function showCaller() {
+  const named = me && !me.name.startsWith("(");
+  who.textContent = named ? [me.name, me.role, me.group].filter(Boolean).join(" · ") : "";
+  auditLink.hidden = me?.role !== "admin";
+}
+
+/** A hidden tab asks nothing of the service. */
 function follow() {
   running.abort();
   if (!view || document.hidden) return;
@@ -80,16 +91,31 @@ function follow() {
   refreshNow = keepCurrent(view, report, running.signal);
 }
 
-function open() {
+async function open() {
+  running.abort();
+  const opening = (running = new AbortController());
+  try {
+    me ??= await get("me");
+  } catch (error) {
+    if (opening.signal.aborted) return;
+    if (error.status === 403) return askForToken(`That token cannot read: ${error.message}.`);
+    report(error);
+    return setTimeout(() => opening.signal.aborted || open(), RETRY_MS);
+  }
+  if (opening.signal.aborted) return;
+  showCaller();
   const place = new URLSearchParams(location.hash.slice(1));
-  const remember = () => place.has("device") || (fleetLink = `#${place}`);
+  const remember = () => place.has("device") || place.has("view") || (fleetLink = `#${place}`);
   function go() {
     history.replaceState(null, "", `#${place}`);
     remember();
     refreshNow();
   }
   remember();
-  view = place.has("device") ? deviceView(place, go, fleetLink) : fleetView(place, go);
+  const views = new Map(Object.entries({ audit: auditView, file: fileView }));
+  const make = place.has("device") ? deviceView : (views.get(place.get("view")) ?? fleetView);
+  view = make({ place, go, me, fleetLink, dropped });
+  dropped = null;
   document.title = `${view.title} · bedrest`;
   main.replaceChildren(view.node);
   follow();
@@ -103,6 +129,20 @@ addEventListener("hashchange", () => {
 document.addEventListener("visibilitychange", follow);
 forget.addEventListener("click", () => {
   token.forget();
+  [view, me] = [null, null];
   open();
+});
+// A file that is dropped anywhere gets its report. The browser would open it in place of the page.
+addEventListener(
+  "dragover",
+  (event) => event.dataTransfer.types.includes("Files") && event.preventDefault(),
+);
+addEventListener("drop", (event) => {
+  const [file] = event.dataTransfer.files;
+  if (!file) return;
+  event.preventDefault();
+  if (view?.take) return view.take(file);
+  dropped = file;
+  location.hash = "view=file";
 });
 open();

@@ -1,7 +1,7 @@
 // The table of a method's summaries, a row a day.
 
-import { el, emptyNote } from "./dom.js";
-import { doubtBadge, spoken } from "./labels.js";
+import { el, emptyNote, tableOf } from "./dom.js";
+import { doubtBadge, methodName, spoken } from "./labels.js";
 import { dateText, durationText, periodText } from "./time.js";
 
 const minutesCell = (minutes) => minutes > 0 && durationText(minutes);
@@ -56,7 +56,9 @@ function notesOn(days) {
     days.filter((day) => day.warnings.includes(text)).map((day) => dateText(day.date));
   const notes = texts.map((text) => `${datesOf(text).join(", ")}: ${text}`);
   if (days.some((day) => day.approximate))
-    notes.push("The counts come from long epochs or an interpolated rate, so they are approximate.");
+    notes.push(
+      "The counts come from long epochs or an interpolated rate, so they are approximate.",
+    );
   return (
     notes.length > 0 &&
     el(
@@ -92,28 +94,15 @@ export function dailyTable(days) {
         class: "scroller",
         tabindex: 0,
         role: "region",
-        "aria-label": `Days by ${method}`,
+        "aria-label": `Days: ${methodName(method)}, ${days[0].device}`,
         "data-key": "days",
       },
-      el(
-        "table",
-        { class: "daily" },
-        el(
-          "thead",
-          {},
-          el(
-            "tr",
-            {},
-            headings.map((heading) => el("th", { scope: "col" }, heading)),
-          ),
-        ),
-        el("tbody", {}, days.map(row)),
-      ),
+      tableOf({ class: "daily" }, headings, days.map(row)),
     ),
     el(
       "p",
       { class: "note" },
-      `Method ${method}. A day starts at ${start.slice(11, 16)} and is dated by its start.`,
+      `${methodName(method)}. A day starts at ${start.slice(11, 16)} and is dated by its start.`,
     ),
     notesOn(days),
   ];

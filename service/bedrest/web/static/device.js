@@ -1,9 +1,12 @@
 // The device view: the state now, a week of days, and what was rejected.
 
-import { download, get, getAll } from "./api.js";
-import { el, emptyNote, region, stepButton } from "./dom.js";
-import { alertBadge, doubtBadge, stateBadge } from "./labels.js";
+import { badges } from "./alerts.js";
+import { devicePath, download, get, getAll } from "./api.js";
+import { actionButton, el, emptyNote, region, stepButton } from "./dom.js";
+import { shortMethodName } from "./labels.js";
 import { recordingView } from "./recording.js";
+import { rejectionList } from "./rejections.js";
+import { remedies, settingsForm } from "./settings.js";
 import { addDays, dateHolding, daysBetween, clockText, durationText, stateAge } from "./time.js";
 import { agoText, moment, momentText, nightText, spanText } from "./time.js";
 
@@ -11,20 +14,19 @@ const DAYS_SHOWN = 7;
 const REJECTIONS_SHOWN = 10;
 
 /** `place` holds `device`, and `until` when the last day shown is not the latest. */
-export function deviceView(place, go, fleetLink) {
+export function deviceView({ place, go, me, fleetLink }) {
   const device = place.get("device");
-  const path = `devices/${encodeURIComponent(device)}`;
-  const [facts, paging, body, rejected] = [
-    region(),
-    region({ class: "tools" }),
-    region(),
-    region(),
-  ];
-  const about = el("p");
-  const failure = el("span", { class: "invalid", role: "alert" });
-  const csvButton = (what, text) => el("button", { onclick: () => save(what) }, text);
+  const path = devicePath(device);
+  const [facts, doubted, body, rejected] = Array.from({ length: 4 }, () => region());
+  const paging = region({ class: "tools" });
+  const [heading, about, editor] = [el("h1", {}, device), el("p"), el("div")];
+  const edit = el(
+    "button",
+    { hidden: "", "aria-expanded": false, onclick: toggleEditor },
+    "Edit settings",
+  );
+  const csvButton = (what, text) => actionButton({}, text, () => save(what));
   const downloads = [
-    failure,
     csvButton("summaries", "Days as CSV"),
     csvButton("segments", "Segments as CSV"),
   ];
@@ -33,24 +35,30 @@ export function deviceView(place, go, fleetLink) {
     "div",
     {},
     el("a", { class: "back", href: fleetLink }, "← Fleet"),
-    el("div", { class: "title" }, el("h1", {}, device), about),
+    el("div", { class: "title" }, heading, about, edit),
+    editor,
     facts.node,
+    doubted.node,
     body.node,
     rejected.node,
   );
+  let shown = null;
 
-  async function save(what) {
+  function toggleEditor() {
+    const opens = !editor.firstChild;
+    editor.replaceChildren(...(opens ? [settingsForm(shown, me, toggleEditor)] : []));
+    edit.setAttribute("aria-expanded", opens);
+    (editor.querySelector("input") ?? edit).focus();
+    if (!opens) go();
+  }
+
+  function save(what) {
     const method = recording.method();
-    failure.textContent = "";
-    try {
-      await download(
-        `${path}/${what}`,
-        { method, format: "csv" },
-        `${device}-${method}-${what}.csv`,
-      );
-    } catch (error) {
-      failure.textContent = `The download failed: ${error.message}`;
-    }
+    return download(
+      `${path}/${what}`,
+      { method, format: "csv" },
+      `${device}-${method}-${what}.csv`,
+    );
   }
 
   async function loadLane(method, days, known) {
@@ -109,16 +117,23 @@ export function deviceView(place, go, fleetLink) {
     const zone = known?.settings.timezone ?? "UTC";
     if (known?.last_datum) await showDays(known);
     else body.show(Boolean(known), () => el("div", { class: "card" }, nothingYet(known)));
+    shown = known;
+    heading.textContent = known?.label ?? device;
     about.textContent = known ? describe(known) : "";
-    facts.show([known, Math.floor(Date.now() / 60_000)], () => known && factList(known));
+    edit.hidden = !known || me.role !== "admin";
+    // Saving would bring an erased device back.
+    if (!known) editor.replaceChildren();
+    doubted.show(known?.doubts ?? null, () => known?.doubts.length > 0 && remedies(known, me, go));
+    facts.show([known, Math.floor(Date.now() / 60_000)], () => known && factList(known, go));
     rejected.show([items, zone], () => items.length > 0 && rejectionList(items, zone));
   }
-  return { node, title: device, device, refresh };
+  // The id and not the label, which would stay in the browser's history.
+  return { node, title: device, refresh, watched: () => ({ device }) };
 }
 
-function describe({ kinds, settings }) {
+function describe({ device, label, group, kinds, settings }) {
   const profile = kinds.some((kind) => kind !== "posture") && settings.profile;
-  return [...kinds, profile, settings.timezone].filter(Boolean).join(" · ");
+  return [label && device, group, ...kinds, profile, settings.timezone].filter(Boolean).join(" · ");
 }
 
 function nothingYet(known) {
@@ -133,8 +148,8 @@ function nothingYet(known) {
       );
 }
 
-function factList(device) {
-  const { settings, state, alert, doubts, last_datum, last_night: night } = device;
+function factList(device, go) {
+  const { settings, state, last_datum, last_night: night } = device;
   const [timezone, offset] = [settings.timezone, device.clock_offset_min];
   const age = state && stateAge(state, last_datum, timezone);
   const fact = (name, value, detail) =>
@@ -149,13 +164,13 @@ function factList(device) {
     { class: "facts" },
     fact(
       age?.asOf ? `As of ${age.asOf}` : "Now (provisional)",
-      el("div", { class: "badges" }, stateBadge(state), alertBadge(alert), doubts.map(doubtBadge)),
+      badges(device, go),
       state && `since ${momentText(state.since, timezone)}, for ${age.lasted}`,
     ),
     fact(
       "Last night",
       night && durationText(night.minutes),
-      night && `${nightText(night)} (${night.method})`,
+      night && `${nightText(night)} (${shortMethodName(night.method)})`,
     ),
     fact(
       "Latest data",
@@ -164,22 +179,5 @@ function factList(device) {
         ? `${clockText(offset)}. Unless its data takes that long, set the clock.`
         : last_datum && momentText(last_datum, timezone),
     ),
-  );
-}
-
-function rejectionList(items, zone) {
-  const entry = ({ time, reason, topic, detail }) =>
-    el(
-      "li",
-      {},
-      el("p", {}, detail),
-      el("small", {}, `${momentText(time, zone)} · ${reason} · ${topic}`),
-    );
-  const newestFirst = items.toSorted((one, other) => moment(other.time) - moment(one.time));
-  return el(
-    "section",
-    { class: "card" },
-    el("header", {}, el("h2", {}, "Recently rejected")),
-    el("ul", { class: "rejections" }, newestFirst.map(entry)),
   );
 }

@@ -77,3 +77,45 @@ export function emptyNote(heading, ...text) {
     text.map((line) => el("p", {}, line)),
   );
 }
+
+export function card(heading, tools, ...parts) {
+  return el("section", { class: "card" }, el("header", {}, el("h2", {}, heading), tools), parts);
+}
+
+export function tableOf(attributes, headings, rows) {
+  const head = el(
+    "tr",
+    {},
+    headings.map((heading) => el("th", { scope: "col" }, heading)),
+  );
+  return el("table", attributes, el("thead", {}, head), el("tbody", {}, rows));
+}
+
+/** `options` are [value, text] pairs. */
+export function select(attributes, options, chosen) {
+  const option = ([value, text]) =>
+    el("option", { value, selected: value === chosen ? "" : null }, text);
+  return el("select", attributes, options.map(option));
+}
+
+export function field(text, control, hint) {
+  return el(
+    "div",
+    { class: "field" },
+    el("label", {}, el("span", {}, text), control),
+    hint && el("small", {}, hint),
+  );
+}
+
+/** A button that is busy while `act` runs, and tells beside itself why that failed. */
+export function actionButton(attributes, text, act) {
+  const failure = el("span", { class: "invalid", role: "alert" });
+  async function onclick({ currentTarget: button }) {
+    if (button.getAttribute("aria-disabled") === "true") return;
+    failure.textContent = "";
+    button.setAttribute("aria-disabled", true);
+    await act().catch((error) => (failure.textContent = `That failed: ${error.message}`));
+    button.removeAttribute("aria-disabled");
+  }
+  return [el("button", { ...attributes, onclick }, text), failure];
+}

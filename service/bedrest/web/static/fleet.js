@@ -1,33 +1,60 @@
 // The fleet view. It holds one page of devices, however many there are.
 
-import { get } from "./api.js";
-import { el, emptyNote, region, stepButton } from "./dom.js";
-import { STATES, alertBadge, alertMark, doubtBadge, lookOf, stateBadge, swatch } from "./labels.js";
-import { agoText, clockText, durationText, momentText, nightText, stateAge } from "./time.js";
+import { download, get, nextQuery } from "./api.js";
+import {
+  actionButton,
+  card,
+  el,
+  emptyNote,
+  field,
+  region,
+  select,
+  stepButton,
+  tableOf,
+} from "./dom.js";
+import { STATES, alertMark, lookOf, swatch } from "./labels.js";
+import { rejectionList } from "./rejections.js";
+import { HEADINGS, deviceRow } from "./row.js";
+import { DAY_S, moment } from "./time.js";
 
 const PAGE = 50;
+const REJECTED_SHOWN = 10;
 const TYPING_MS = 200;
-const HEADINGS = ["Device", "State", "Since", "Last night", "Latest data"];
+const SORTS = [
+  ["attention", "Alerts and doubts first"],
+  ["label", "Label"],
+  ["group", "Group"],
+  ["id", "Id"],
+];
 const number = (count) => count.toLocaleString("en");
 
-/** `place` holds `q`, `show`, and an `after` for each page turned. `go` moves to another. */
-export function fleetView(place, go) {
-  const [tiles, list] = [
+/**
+ * `place` holds `q`, `show`, `group`, `sort`, and an `after` for each page turned.
+ * `go` moves to another.
+ */
+export function fleetView({ place, go, me }) {
+  const [tiles, groups, notice, list, rejected] = [
     region({ class: "tiles", role: "group", "aria-label": "Filter by state" }),
-    region(),
+    ...Array.from({ length: 4 }, () => region()),
   ];
+  const group = () => me.group ?? place.get("group");
   let typing;
   const search = el("input", {
     type: "search",
-    placeholder: "Search devices",
-    "aria-label": "Search devices",
-    maxlength: 64,
+    placeholder: "Label, group or id",
+    maxlength: 80,
     value: place.get("q"),
     oninput() {
       clearTimeout(typing);
       typing = setTimeout(() => search.isConnected && filter("q", search.value.trim()), TYPING_MS);
     },
   });
+  const choosing = (name) => ({
+    "data-key": `choose ${name}`,
+    onchange: (event) => filter(name, event.target.value),
+  });
+  const saveDays = () =>
+    download("summaries", { group: group() }, `${group() ?? "fleet"}-days.csv`);
   const node = el(
     "div",
     {},
@@ -38,7 +65,20 @@ export function fleetView(place, go) {
       el("p", {}, "Live estimates, in each wearer's own time. Final results may differ."),
     ),
     tiles.node,
-    el("section", { class: "card" }, el("header", {}, el("h2", {}, "Devices"), search), list.node),
+    notice.node,
+    card(
+      "Devices",
+      el("div", { class: "tools" }, actionButton({}, "Days as CSV", saveDays)),
+      el(
+        "div",
+        { class: "fields filters" },
+        field("Search", search),
+        groups.node,
+        field("Sort by", select(choosing("sort"), SORTS, place.get("sort"))),
+      ),
+      list.node,
+    ),
+    rejected.node,
   );
 
   function filter(name, value) {
@@ -86,37 +126,67 @@ export function fleetView(place, go) {
       { class: "pager", "aria-label": "Pages" },
       stepButton("Previous", cursors.length > 0, () => turnTo(cursors.slice(0, -1))),
       el("span", {}, `Page ${cursors.length + 1}`),
-      stepButton("Next", Boolean(page.next), () => turnTo([...cursors, page.items.at(-1).device])),
+      stepButton("Next", Boolean(page.next), () => turnTo([...cursors, cursorAfter(page)])),
     );
-    const head = el(
-      "thead",
-      {},
-      el(
-        "tr",
-        {},
-        HEADINGS.map((heading) => el("th", { scope: "col" }, heading)),
-      ),
-    );
+    const rows = page.items.map((known) => deviceRow(known, go));
     return [
       page.items.length
-        ? el("table", { class: "fleet" }, head, el("tbody", {}, page.items.map(deviceRow)))
+        ? tableOf({ class: "fleet" }, HEADINGS, rows)
         : emptyNote("No device matches", "Try another search, or choose All above."),
       (cursors.length > 0 || page.next) && pager,
     ];
   }
 
-  async function refresh() {
-    const [shown, cursors] = [place.get("show") ?? "", place.getAll("after")];
-    const only = shown === "alerting" ? { alerting: true } : { state: shown };
-    const query = { ...only, q: place.get("q"), after: cursors.at(-1), limit: PAGE };
-    const [fleet, page] = await Promise.all([get("fleet"), get("devices", query)]);
-    tiles.show([fleet, shown], () => drawTiles(fleet, shown));
-    const minute = Math.floor(Date.now() / 60_000);
-    list.show([page, cursors, minute, fleet.devices > 0], () =>
-      fleet.devices ? drawList(page, cursors) : welcome(),
+  function drawGroups(known) {
+    const options = new Map([["", "All groups"], ...(group() ? [[group(), group()]] : [])]);
+    for (const each of known) options.set(each.group, `${each.group} (${number(each.devices)})`);
+    return options.size > 1 && field("Group", select(choosing("group"), [...options], group()));
+  }
+
+  function drawNotice(count) {
+    const show = () => rejected.node.scrollIntoView();
+    const devices =
+      count === 1 ? "1 device" : `${count}${count < REJECTED_SHOWN ? "" : " or more"} devices`;
+    const text = `Messages of ${devices} were rejected in the last day.`;
+    return el(
+      "p",
+      { class: "notice" },
+      text,
+      el("button", { class: "small", onclick: show }, "See why"),
     );
   }
-  return { node, title: "Fleet", refresh };
+
+  async function refresh() {
+    const [shown, cursors, within] = [
+      place.get("show") ?? "",
+      place.getAll("after"),
+      { group: group() },
+    ];
+    const only = shown === "alerting" ? { alerting: true } : { state: shown };
+    const [after, rank] = cursors.at(-1)?.split("/") ?? [];
+    const sort = place.get("sort") ?? SORTS[0][0];
+    const query = { ...only, ...within, q: place.get("q"), sort, after, rank };
+    const [fleet, page, known, { items }] = await Promise.all([
+      get("fleet", within),
+      get("devices", { ...query, strip: true, limit: PAGE }),
+      me.group ? { items: [] } : get("groups"),
+      get("rejections", { ...within, one_each: true, limit: REJECTED_SHOWN }),
+    ]);
+    tiles.show([fleet, shown], () => drawTiles(fleet, shown));
+    groups.show([known, within], () => !me.group && drawGroups(known.items));
+    const minute = Math.floor(Date.now() / 60_000);
+    const any = fleet.devices > 0 || Boolean(group());
+    list.show([page, cursors, minute, any], () => (any ? drawList(page, cursors) : welcome()));
+    const recent = items.filter((each) => Date.now() / 1000 - moment(each.time) < DAY_S).length;
+    notice.show(recent, () => recent > 0 && drawNotice(recent));
+    rejected.show(items, () => items.length > 0 && rejectionList(items));
+  }
+  return { node, title: "Fleet", refresh, watched: () => ({ group: group() }) };
+}
+
+function cursorAfter(page) {
+  const { after, rank } = nextQuery(page);
+  return rank ? `${after}/${rank}` : after;
 }
 
 function welcome() {
@@ -124,37 +194,5 @@ function welcome() {
     "No devices yet",
     "A device appears here with its first message. To try it with simulated wearers:",
     el("code", {}, "bedrest simulate --broker mqtt://HOST:PORT"),
-  );
-}
-
-function deviceRow({ device, methods, settings, state, alert, doubts, last_datum, ...more }) {
-  const { last_night: night, clock_offset_min: offset } = more;
-  const age = state && stateAge(state, last_datum, settings.timezone);
-  const zone = settings.timezone;
-  const cell = (heading, main, detail) =>
-    el(
-      "td",
-      { "data-heading": heading },
-      main || el("span", { class: "quiet" }, "–"),
-      detail && el("small", {}, detail),
-    );
-  const link = el("a", { href: `#${new URLSearchParams({ device })}`, "data-key": device }, device);
-  return el(
-    "tr",
-    {},
-    el("th", { scope: "row" }, link, el("small", {}, methods.join(", "))),
-    el(
-      "td",
-      {},
-      el("div", { class: "badges" }, stateBadge(state), alertBadge(alert), doubts.map(doubtBadge)),
-      age?.asOf && el("small", {}, `as of ${age.asOf}`),
-    ),
-    cell(
-      "Since",
-      state && momentText(state.since, zone),
-      state && `for ${age.lasted}`,
-    ),
-    cell("Last night", night && durationText(night.minutes), night && nightText(night)),
-    cell("Latest data", last_datum && agoText(last_datum), offset ? clockText(offset) : zone),
   );
 }

@@ -29,6 +29,25 @@ const DOUBTS = {
   no_gravity: "no gravity",
 };
 
+// A name that says what it finds, and a short one for a lane.
+export const METHODS = {
+  tree: ["Bedrest by decision tree", "Tree"],
+  adaptive: ["Bedrest, adapted to the wearer", "Adaptive"],
+  markov: ["Bedrest by Markov model", "Markov"],
+  sadeh: ["Sleep by Sadeh's score", "Sadeh"],
+  "cole-kripke": ["Sleep by Cole–Kripke's score", "Cole–Kripke"],
+  inactivity: ["Sleep from a still arm", "Still arm"],
+  posture: ["Posture of the thigh", "Posture"],
+};
+
+export function methodName(method) {
+  return METHODS[method]?.[0] ?? method;
+}
+
+export function shortMethodName(method) {
+  return METHODS[method]?.[1] ?? method;
+}
+
 export function lookOf(label) {
   return LOOKS[label] ?? "none";
 }
@@ -54,8 +73,8 @@ export function alertMark() {
   return el("span", { class: "alert-mark", "aria-hidden": true }, "!");
 }
 
-export function alertBadge(kind) {
-  return kind && el("span", { class: "alert" }, alertMark(), ALERTS[kind]);
+export function alertBadge(kind, seen) {
+  return kind && el("span", { class: seen ? "alert seen" : "alert" }, alertMark(), ALERTS[kind]);
 }
 
 export function doubtBadge(code) {

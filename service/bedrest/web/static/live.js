@@ -1,6 +1,7 @@
 // Keeps a view current. However many events come, one refresh runs at a time, with a rest after it.
+// It asks for changes and holds no stream: a browser has only six connections to a server.
 
-import { listen } from "./api.js";
+import { get } from "./api.js";
 
 const SHORTEST_REST_MS = 1000;
 // A slow service is asked less often.
@@ -8,7 +9,7 @@ const REST_PER_WORK = 4;
 const LONGEST_REST_MS = 20_000;
 // Data alone causes no event.
 const POLL_MS = 20_000;
-const RECONNECT_MS = 2000;
+const LOOK_EVERY_MS = 1000;
 
 function pause(ms) {
   return new Promise((resolve) => setTimeout(resolve, ms));
@@ -20,8 +21,8 @@ function pause(ms) {
  */
 export function keepCurrent(view, report, signal) {
   let [stale, urgent, wake] = [true, false, () => {}];
-  let [connected, streamError, refreshError] = [false, null, null];
-  const tell = () => signal.aborted || report(refreshError ?? streamError);
+  let [connected, lookError, refreshError] = [false, null, null];
+  const tell = () => signal.aborted || report(refreshError ?? lookError);
   const woken = () => new Promise((resolve) => (wake = resolve));
 
   function changed() {
@@ -48,21 +49,22 @@ export function keepCurrent(view, report, signal) {
     }
   }
 
-  async function listening() {
-    const heard = () => {
-      [connected, streamError] = [true, null];
-      changed();
-    };
+  async function looking() {
+    let after = null;
     while (!signal.aborted) {
-      const ended = () => new TypeError("the stream of events ended");
-      streamError = await listen(view.device, heard, signal).then(ended, (error) => error);
-      connected = false;
-      tell();
-      await pause(RECONNECT_MS);
+      try {
+        const found = await get("changes", { ...view.watched(), after });
+        if (found.changed || !connected) changed();
+        [after, connected, lookError] = [found.last, true, null];
+      } catch (error) {
+        [connected, lookError] = [false, error];
+        tell();
+      }
+      await pause(LOOK_EVERY_MS);
     }
   }
 
-  listening();
+  looking();
   refreshing();
   return () => {
     stale = urgent = true;

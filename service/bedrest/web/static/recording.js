@@ -2,14 +2,13 @@
 
 import { actogram } from "./actogram.js";
 import { dailyTable } from "./daily.js";
-import { choice, el, region } from "./dom.js";
+import { card, choice, el, region } from "./dom.js";
+import { methodName } from "./labels.js";
 import { signalsOf } from "./signals.js";
 
 /** `dayTools` and `tableTools` stand beside the two headings. */
 export function recordingView(dayTools = null, tableTools = null) {
   const [switches, picture, table] = [region({ class: "switches" }), region(), region()];
-  const card = (heading, tools, ...parts) =>
-    el("section", { class: "card" }, el("header", {}, el("h2", {}, heading), tools), parts);
   const node = el(
     "div",
     {},
@@ -23,7 +22,7 @@ export function recordingView(dayTools = null, tableTools = null) {
   function show(data) {
     // The switches outlive the data that they were drawn with.
     latest = data;
-    const methods = data.lanes.map((lane) => [lane.method, lane.method]);
+    const methods = data.lanes.map((lane) => [lane.method, methodName(lane.method)]);
     const signals = signalsOf(data.activity);
     const pick = (options, value) => (options.find(([name]) => name === value) ?? options[0])?.[0];
     method = pick(methods, wanted.method);

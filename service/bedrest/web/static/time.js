@@ -106,7 +106,8 @@ const OLD_S = 15 * 60;
 
 /** How long a state has lasted. If the latest datum is old, it is known only up to then: `asOf`. */
 export function stateAge(state, lastDatum, zone) {
-  const old = state.label !== "no_data" && lastDatum && Date.now() / 1000 - moment(lastDatum) > OLD_S;
+  const old =
+    state.label !== "no_data" && lastDatum && Date.now() / 1000 - moment(lastDatum) > OLD_S;
   if (!old) return { lasted: elapsedText(state.since) };
   const minutes = Math.floor((moment(lastDatum) - moment(state.since)) / 60);
   return { lasted: durationText(minutes), asOf: momentText(lastDatum, zone) };

@@ -145,7 +145,7 @@ async def test_erasing_removes_data_results_and_the_retained_state(site):
     assert [rejected["device"] for rejected in await site.every("/rejections")] == ["kept"]
     with closing(sqlite3.connect(site.service.options.data / "bedrest.sqlite")) as database:
         left = [line for line in database.iterdump() if "'gone'" in line and '"outbox"' not in line]
-    assert [line.split()[2] for line in left] == ['"devices"', '"events"']
+    assert [line.split()[2] for line in left] == ['"audit"', '"devices"', '"events"']
 
     await until(lambda: "bedrest/v1/out/gone/state" in site.mqtt.cleared, "the state to be cleared")
     retained = []
@@ -183,12 +183,13 @@ async def test_requests_made_from_the_openapi_document_find_no_fault(site, tmp_p
             "1",
         ),
         *("--exclude-path", "/api/v1/events", "--exclude-method", "DELETE"),
+        *("--exclude-path", "/api/v1/reports"),
         cwd=tmp_path,
         stdout=asyncio.subprocess.PIPE,
     )
     output, _ = await run.communicate()
     assert run.returncode == 0, output.decode()
-    assert b"Tested: 14" in output
+    assert b"Tested: 20" in output
 
 
 async def test_a_device_shows_the_settled_part_of_its_open_segment_and_its_doubts(site):

@@ -1,0 +1,130 @@
+"""The store's searches, which people make: for devices, rejections, events and the audit trail."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from itertools import chain
+from typing import Any, NamedTuple
+
+from bedrest.engine.ports import AuditEntry, DeviceSearch, Event, KeptRejection
+from bedrest.engine.record import Stage
+
+LISTED = f"stage != {Stage.ERASED:d}"
+REJECTION = "time_s, device, message, payload, size"
+ORDERS = {
+    "id": ["device"],
+    "label": ["title", "device"],
+    "group": ["grp", "title", "device"],
+    "attention": ["attention", "title", "device"],
+}
+# The second test lets the database use the indexes that leave out devices without a group.
+_IN_GROUP = "grp = ? AND grp != ''"
+
+
+class Scope(NamedTuple):
+    """The rows that a statement can touch: those of a table, or only one device's among them.
+
+    A store that holds writes back goes by this to send them before a read that should see them.
+    """
+
+    table: str
+    device: str | None = None
+
+
+META, DEVICES, REJECTIONS = Scope("facts"), Scope("devices"), Scope("rejections")
+DEFERRED, EVENTS, OUTBOX = Scope("deferred"), Scope("events"), Scope("outbox")
+
+
+class Searches(ABC):
+    @abstractmethod
+    def _read(self, scope: Scope, sql: str, *parameters: object) -> list[Any]:
+        """Placeholders are `?`."""
+
+    def list_devices(self, search: DeviceSearch, limit: int) -> list[tuple[str, bytes, int]]:
+        order = ORDERS[search.sort]
+        text = search.containing.casefold().replace("!", "!!").replace("%", "!%").replace("_", "!_")
+        last = self._keys_of_last(search, order)
+        return self._select(
+            DEVICES,
+            "device, record, attention",
+            {
+                LISTED: (),
+                f"({', '.join(order)}) > ({', '.join('?' * len(order))})": last,
+                "(lower(device) LIKE ? ESCAPE '!' OR sought LIKE ? ESCAPE '!')": (
+                    (f"%{text}%",) * 2 if text else None
+                ),
+                "label = ?": search.label,
+                "alerting = 1": () if search.alerting else None,
+                _IN_GROUP: search.group,
+            },
+            f"ORDER BY {', '.join(order)} LIMIT {limit:d}",
+        )
+
+    def _keys_of_last(self, search: DeviceSearch, order: list[str]) -> tuple[object, ...] | None:
+        """If that device has gone, the list repeats itself rather than skip any."""
+        if not search.after or search.sort == "id":
+            return (search.after,) if search.after else None
+        where = {LISTED: (), "device = ?": search.after, _IN_GROUP: search.group}
+        found = self._select(DEVICES, ", ".join(order), where)
+        if search.sort == "attention" and search.rank is not None:
+            return (search.rank, *(found[0][1:] if found else ("", "")))
+        return tuple(found[0]) if found else None
+
+    def group_of(self, device: str) -> str | None:
+        found = self._select(Scope("devices", device), "grp", {LISTED: (), "device = ?": device})
+        return found[0][0] if found else None
+
+    def groups(self, limit: int) -> list[tuple[str, int]]:
+        where = {"grp != '' AND label != ''": ()}
+        return self._select(
+            DEVICES, "grp, count(*)", where, f"GROUP BY 1 ORDER BY 1 LIMIT {limit:d}"
+        )
+
+    def count_by_label(self, group: str | None = None) -> list[tuple[str, int, int]]:
+        where = {"label != ''": (), _IN_GROUP: group}
+        return self._select(DEVICES, "label, count(*), sum(alerting)", where, "GROUP BY label")
+
+    def rejections(
+        self, device: str | None, most: int, group: str | None = None, *, one_each: bool = False
+    ) -> list[KeptRejection]:
+        where = {
+            "device = ?": device,
+            _device_in_group("rejections"): group,
+            "id IN (SELECT max(id) FROM rejections GROUP BY device)": () if one_each else None,
+        }
+        rows = self._select(REJECTIONS, REJECTION, where, f"ORDER BY id DESC LIMIT {most:d}")
+        return [KeptRejection(*row) for row in rows]
+
+    def events(
+        self, after: int, until: int, device: str | None, limit: int, group: str | None = None
+    ) -> list[Event]:
+        where = {
+            "id > ? AND id <= ?": (after, until),
+            "device = ?": device,
+            _device_in_group("events"): group,
+        }
+        rows = self._select(EVENTS, "id, type, payload", where, f"ORDER BY id LIMIT {limit:d}")
+        return [Event(*row) for row in rows]
+
+    def audit_trail(
+        self, before: int | None, device: str | None, group: str | None, limit: int
+    ) -> list[tuple[int, AuditEntry]]:
+        where = {"id < ?": before, "device = ?": device, "grp = ?": group}
+        columns = ", ".join(["id", *AuditEntry._fields])
+        rows = self._select(Scope("audit"), columns, where, f"ORDER BY id DESC LIMIT {limit:d}")
+        return [(row[0], AuditEntry(*row[1:])) for row in rows]
+
+    def _select(
+        self, scope: Scope, columns: str, where: Mapping[str, object], rest: str = ""
+    ) -> list[Any]:
+        """`where` gives each condition's parameters, or None to leave it out."""
+        kept = {
+            condition: wanted if isinstance(wanted, tuple) else (wanted,)
+            for condition, wanted in where.items()
+            if wanted is not None
+        }
+        sql = f"SELECT {columns} FROM {scope.table} WHERE {' AND '.join(kept) or '1 = 1'} {rest}"
+        return self._read(scope, sql, *chain.from_iterable(kept.values()))
+
+
+def _device_in_group(table: str) -> str:
+    return f"EXISTS (SELECT 1 FROM devices WHERE devices.device = {table}.device AND grp = ?)"

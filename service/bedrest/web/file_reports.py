@@ -1,0 +1,101 @@
+"""The report of a file that someone drops on the dashboard.
+
+A process of its own does the work, at the lowest priority and within limits, so that no file can
+hold up or bring down the service.
+"""
+
+import asyncio
+import os
+import sys
+import tempfile
+from contextlib import suppress
+
+from aiohttp import web
+
+from bedrest.messages.http import FileReport, ReportQuery
+from bedrest.web.guards import ProblemError
+from bedrest.web.routes import JSON, READERS, Route
+
+LARGEST_FILE = 100 * 2**20
+UPLOAD_S, WORK_S = 120, 180
+_ELSEWHERE = "use 'bedrest classify FILE --report report.html'"
+
+
+class FileReports:
+    def __init__(self) -> None:
+        self._busy = False
+
+    def routes(self) -> list[Route]:
+        return [
+            Route(
+                "POST",
+                "/reports",
+                READERS,
+                "Classify a recorded file, and keep nothing of it",
+                self.report,
+                ReportQuery,
+                FileReport,
+                takes="file",
+                storeless=True,
+            )
+        ]
+
+    async def report(self, request: web.Request, query: ReportQuery) -> web.Response:
+        if (request.content_length or 0) > LARGEST_FILE:
+            raise _too_large()
+        if self._busy:
+            raise ProblemError(429, "another file is being read; try again in a moment")
+        self._busy = True
+        try:
+            with tempfile.TemporaryDirectory(
+                prefix="bedrest-", ignore_cleanup_errors=True
+            ) as folder:
+                return web.Response(body=await _report(request, query, folder), content_type=JSON)
+        finally:
+            self._busy = False
+
+
+async def _report(request: web.Request, query: ReportQuery, folder: str) -> bytes:
+    kept = {name: value for name, value in os.environ.items() if name.startswith(("PYTHON", "LD_"))}
+    child = await asyncio.create_subprocess_exec(
+        *(sys.executable, "-P", "-m", "bedrest.cli.dropped_file"),
+        stdin=asyncio.subprocess.PIPE,
+        stdout=asyncio.subprocess.PIPE,
+        stderr=asyncio.subprocess.DEVNULL,
+        env=kept | {"TMPDIR": folder, "OPENBLAS_NUM_THREADS": "1"},
+    )
+    assert child.stdin
+    try:
+        child.stdin.write(query.model_dump_json().encode() + b"\n")
+        await _pass_on(request, child.stdin)
+        async with asyncio.timeout(WORK_S):
+            answer, _ = await child.communicate()
+    except TimeoutError:
+        raise ProblemError(413, f"the file takes over {WORK_S} s to read; {_ELSEWHERE}") from None
+    finally:
+        with suppress(ProcessLookupError):
+            child.kill()
+        await child.wait()
+    if child.returncode:
+        raise ProblemError(413, f"the file cannot be read within the limits here; {_ELSEWHERE}")
+    return answer
+
+
+async def _pass_on(request: web.Request, pipe: asyncio.StreamWriter) -> None:
+    size = 0
+    try:
+        async with asyncio.timeout(UPLOAD_S):
+            async for piece in request.content.iter_chunked(2**16):
+                if (size := size + len(piece)) > LARGEST_FILE:
+                    raise _too_large()
+                pipe.write(piece)
+                await pipe.drain()
+    except web.RequestPayloadError:
+        raise ProblemError(400, "the file is cut short") from None
+    except TimeoutError:
+        raise ProblemError(408, f"the file did not arrive in {UPLOAD_S} s") from None
+    pipe.close()
+
+
+def _too_large() -> ProblemError:
+    return ProblemError(413, f"the file is larger than {LARGEST_FILE // 2**20} MiB; {_ELSEWHERE}")

@@ -1,0 +1,23 @@
+// A device's state with its alert and doubts, and the way to acknowledge the alert.
+
+import { acknowledge } from "./api.js";
+import { actionButton, el } from "./dom.js";
+import { alertBadge, doubtBadge, stateBadge } from "./labels.js";
+import { momentText } from "./time.js";
+
+export function badges({ device, label, state, alert, acknowledged: seen, doubts, settings }, go) {
+  const about = { "aria-label": `Acknowledge ${label ?? device}`, "data-key": `seen ${device}` };
+  return el(
+    "div",
+    { class: "badges" },
+    stateBadge(state),
+    alertBadge(alert, seen),
+    alert &&
+      !seen &&
+      actionButton({ ...about, class: "small" }, "Acknowledge", () =>
+        acknowledge(device, alert).then(go),
+      ),
+    seen && el("small", {}, `Seen by ${seen.by}, ${momentText(seen.at, settings.timezone)}`),
+    doubts.map(doubtBadge),
+  );
+}

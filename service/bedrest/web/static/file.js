@@ -1,0 +1,99 @@
+// The report of a recorded file. The service reads it, and keeps nothing of it.
+
+import { reportOn } from "./api.js";
+import { el, field, select } from "./dom.js";
+import { METHODS, methodName } from "./labels.js";
+import { reportSection } from "./section.js";
+import { PROFILES, zoneInput } from "./settings.js";
+
+const LARGEST_MIB = 100;
+const DATE_ORDERS = [
+  ["", "As the file shows"],
+  ["dmy", "Day first"],
+  ["mdy", "Month first"],
+  ["ymd", "Year first"],
+];
+
+export function fileView({ fleetLink, dropped }) {
+  const [progress, report] = [el("p", { class: "note", role: "status" }), el("div")];
+  const picker = el("input", {
+    type: "file",
+    onchange: () => picker.files[0] && take(picker.files[0]),
+  });
+  const methods = [
+    ["", "The usual one"],
+    ...Object.keys(METHODS).map((name) => [name, methodName(name)]),
+  ];
+  const options = el(
+    "form",
+    {
+      class: "fields",
+      onchange: () => file && take(file),
+      onsubmit: (event) => event.preventDefault(),
+    },
+    field(
+      "Time zone",
+      zoneInput(""),
+      "Of times without an offset. If empty, the file's own or UTC.",
+    ),
+    field("Profile", select({ name: "profile" }, PROFILES)),
+    field("Method", select({ name: "method" }, methods)),
+    field("Order in dates", select({ name: "date_order" }, DATE_ORDERS)),
+  );
+  const limits = `Up to ${LARGEST_MIB} MiB, 20 recordings and 400 days. The service keeps nothing of it.`;
+  const node = el(
+    "div",
+    {},
+    el("a", { class: "back", href: fleetLink }, "← Fleet"),
+    el("div", { class: "title" }, el("h1", {}, "Read a file")),
+    el(
+      "section",
+      { class: "card" },
+      el(
+        "div",
+        { class: "drop" },
+        field("Drop a recorded file here, or choose one", picker, limits),
+      ),
+      options,
+      progress,
+    ),
+    report,
+  );
+  let [file, reading] = [null, Promise.resolve()];
+
+  /** The service reads one file at a time, so each waits for the one before. */
+  function take(chosen) {
+    file = chosen;
+    reading = reading.then(() => read(chosen));
+  }
+
+  async function read(chosen) {
+    const notes = (texts) =>
+      el(
+        "ul",
+        { class: "card notes" },
+        texts.map((text) => el("li", {}, text)),
+      );
+    progress.textContent = `Reading ${chosen.name}…`;
+    report.replaceChildren();
+    try {
+      if (chosen.size > LARGEST_MIB * 2 ** 20)
+        throw new Error(`The file is larger than ${LARGEST_MIB} MiB. Use bedrest classify.`);
+      const { recordings, problems } = await reportOn(
+        chosen,
+        Object.fromEntries(new FormData(options)),
+      );
+      report.append(
+        ...(problems.length ? [notes(problems)] : []),
+        ...recordings.map(reportSection),
+      );
+      progress.textContent = `${chosen.name} ${recordings.length ? "has been" : "cannot be"} read.`;
+    } catch (error) {
+      report.append(notes([error.message]));
+      progress.textContent = `${chosen.name} cannot be read.`;
+    }
+  }
+
+  if (dropped) take(dropped);
+  return { node, title: "Read a file", take, refresh: async () => {}, watched: () => ({}) };
+}

@@ -1,0 +1,77 @@
+// A device's row in the fleet's list.
+
+import { badges } from "./alerts.js";
+import { el } from "./dom.js";
+import { isRest, lookOf, methodName, shortMethodName, spoken } from "./labels.js";
+import {
+  agoText,
+  clock,
+  clockText,
+  durationText,
+  momentText,
+  nightText,
+  stateAge,
+} from "./time.js";
+
+export const HEADINGS = ["Device", "State", "Last 24 hours", "Last night", "Latest data"];
+
+export function deviceRow(known, go) {
+  const { device, label, group, methods, state, last_datum, last_night: night } = known;
+  const [zone, offset] = [known.settings.timezone, known.clock_offset_min];
+  const age = state && stateAge(state, last_datum, zone);
+  const cell = (heading, main, detail) =>
+    el(
+      "td",
+      { "data-heading": heading },
+      main || el("span", { class: "quiet" }, "–"),
+      detail && el("small", {}, detail),
+    );
+  const href = `#${new URLSearchParams({ device })}`;
+  const names = methods.length > 2 ? methods.map(shortMethodName) : methods.map(methodName);
+  return el(
+    "tr",
+    {},
+    el(
+      "th",
+      { scope: "row" },
+      el("a", { href, "data-key": device }, el("bdi", {}, label ?? device)),
+      (label || group) &&
+        el("small", {}, label && device, label && group && " · ", group && el("bdi", {}, group)),
+      el("small", { class: "methods" }, names.join(" · ")),
+    ),
+    el(
+      "td",
+      {},
+      badges(known, go),
+      state && el("small", {}, `since ${momentText(state.since, zone)}, for ${age.lasted}`),
+      age?.asOf && el("small", {}, `as of ${age.asOf}`),
+    ),
+    el("td", { class: "last-day" }, known.last_day && strip(known.last_day, zone)),
+    cell("Last night", night && durationText(night.minutes), night && nightText(night)),
+    cell("Latest data", last_datum && agoText(last_datum), offset ? clockText(offset) : zone),
+  );
+}
+
+function strip({ start, end, stretches }, zone) {
+  const share = (seconds) => `${((100 * seconds) / (end - start)).toFixed(3)}%`;
+  const told = (part) =>
+    `${part.label ? spoken(part.label) : "Not known yet"} ${clock(part.start, zone)} – ${clock(part.end, zone)}`;
+  const mark = (part) => {
+    const guess = isRest(part.label) ? "provisional estimate" : "provisional";
+    return el("span", {
+      class: `span ${part.final ? lookOf(part.label) : guess}`,
+      title: part.final ? told(part) : `${told(part)}, provisional`,
+      style: { left: share(part.start - start), width: share(part.end - part.start) },
+    });
+  };
+  const rest = stretches.filter((part) => isRest(part.label));
+  const about = rest.length ? rest.map(told).join(", ") : "No rest";
+  return [
+    el("div", { class: "strip", role: "img", "aria-label": about }, stretches.map(mark)),
+    el(
+      "small",
+      { class: "ends" },
+      [start, end].map((at) => el("span", {}, momentText(at, zone))),
+    ),
+  ];
+}

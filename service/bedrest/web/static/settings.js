@@ -1,0 +1,146 @@
+// The form for a device's settings, and the remedies that its doubts offer.
+
+import { configure, get } from "./api.js";
+import { actionButton, card, el, field, select } from "./dom.js";
+import { doubtBadge } from "./labels.js";
+
+export const PROFILES = [
+  ["adult-wrist", "Adult, wrist"],
+  ["adult-waist", "Adult, waist"],
+  ["youth-wrist", "Youth, wrist"],
+  ["youth-waist", "Youth, waist"],
+  ["preschool-waist", "Preschool, waist"],
+];
+const SHAPE_RESULTS = ["timezone", "profile", "count_scale"];
+const ALERT_FIELDS = {
+  alert_bedrest_min: "Alert after minutes in bed",
+  alert_non_wear_min: "Alert after minutes not worn",
+  alert_silence_min: "Alert after minutes of silence",
+};
+// The cause, and each remedy with the settings that it makes.
+const REMEDIES = {
+  count_scale: [
+    "The counts do not look like an ActiGraph's on an active wearer.",
+    ["Another maker: learn the scale", { count_scale: "auto" }],
+    ["It is an ActiGraph", { count_scale: 1 }],
+  ],
+  still_night: [
+    "Time that looks not worn lies in the night, and may be a sleeper who lay still.",
+    ["It was worn: stop looking for non-wear", { non_wear: false }],
+  ],
+  no_gravity: [
+    "The samples have had gravity taken out. Have the device send its total acceleration.",
+    ["Use a method that needs no gravity", { methods: ["adaptive"] }],
+  ],
+  coarse_counts: ["The values are too coarse. Have the device send counts, ENMO or raw samples."],
+  sparse_data: ["Much of the night is missing. Have the device record without pauses."],
+};
+
+export function zoneInput(value) {
+  const zones = ["UTC", ...Intl.supportedValuesOf("timeZone")];
+  const input = el("input", { name: "timezone", list: "zones", placeholder: "UTC", value });
+  return [
+    input,
+    el(
+      "datalist",
+      { id: "zones" },
+      zones.map((zone) => el("option", { value: zone })),
+    ),
+  ];
+}
+
+export function remedies({ device, doubts }, me, go) {
+  const entry = (code) => {
+    const [cause, ...offers] = REMEDIES[code] ?? [""];
+    const offer = ([text, settings]) =>
+      actionButton({ "data-key": text }, text, () => saved(device, settings).then(go));
+    const buttons =
+      me.role === "admin"
+        ? offers.map(offer)
+        : offers.length > 0 && "An admin can correct this here.";
+    return el(
+      "li",
+      {},
+      el("p", {}, doubtBadge(code), " ", cause),
+      el("div", { class: "tools" }, buttons),
+    );
+  };
+  return card(
+    "The latest day may be wrong",
+    null,
+    el("ul", { class: "remedies" }, doubts.map(entry)),
+  );
+}
+
+async function saved(device, settings) {
+  const { refused } = await configure(device, settings);
+  if (refused.length) throw new Error(`only part of it could be done: ${refused.join("; ")}`);
+}
+
+/** It is drawn once, so that news of the device never undoes what is being typed. */
+export function settingsForm({ device, settings }, me, close) {
+  const text = (name, more = {}) => el("input", { name, value: settings[name], ...more });
+  const failure = el("p", { class: "invalid", role: "alert" });
+  const groups = el("datalist", { id: "groups" });
+  get("groups").then(
+    ({ items }) => groups.append(...items.map(({ group }) => el("option", { value: group }))),
+    // They are only suggestions.
+    () => {},
+  );
+  const reach = [
+    ["", "Correct earlier days too"],
+    ["now", "Only from now on"],
+  ];
+
+  async function onsubmit(event) {
+    event.preventDefault();
+    const { from, ...typed } = Object.fromEntries(new FormData(event.target));
+    const changed = Object.entries(typed)
+      .map(([name, value]) => [name, valueOf(name, value.trim())])
+      .filter(([name, value]) => value !== (settings[name] ?? null));
+    if (from && changed.some(([name]) => SHAPE_RESULTS.includes(name)))
+      changed.push(["from", Math.floor(Date.now() / 1000)]);
+    try {
+      if (changed.length) await saved(device, Object.fromEntries(changed));
+      close();
+    } catch (error) {
+      failure.textContent = `Not saved: ${error.message}`;
+    }
+  }
+
+  const form = el(
+    "form",
+    { onsubmit },
+    el(
+      "div",
+      { class: "fields" },
+      field("Label", text("label", { maxlength: 80 }), "Shown here, and never in a result"),
+      field("Group", [
+        text("group", { maxlength: 80, list: "groups", readonly: me.group && "" }),
+        groups,
+      ]),
+      field("Time zone", zoneInput(settings.timezone)),
+      field("Profile", select({ name: "profile" }, PROFILES, settings.profile)),
+      field("Scale of counts", text("count_scale"), "1 for an ActiGraph, auto for another maker"),
+      field("A new zone, profile or scale", select({ name: "from" }, reach, "")),
+      Object.entries(ALERT_FIELDS).map(([name, words]) =>
+        field(words, text(name, { type: "number", min: 0, step: "any", placeholder: "Off" })),
+      ),
+    ),
+    failure,
+    el(
+      "div",
+      { class: "tools" },
+      el("button", { class: "primary" }, "Save"),
+      el("button", { type: "button", onclick: close }, "Cancel"),
+    ),
+  );
+  return card("Settings", null, form);
+}
+
+/** What is no number goes as it was typed, for the service to name the fault. */
+function valueOf(name, typed) {
+  if (!typed) return null;
+  const numeric = name === "count_scale" || name in ALERT_FIELDS;
+  return numeric && Number.isFinite(Number(typed)) ? Number(typed) : typed;
+}

@@ -1,0 +1,45 @@
+"""What is done through one worker holds on every other, whichever owns the device."""
+
+from types import SimpleNamespace
+
+import aiohttp
+
+from bedrest.cluster.local import local_cluster
+from bedrest.messages.http import Caller
+from bedrest.web.token_file import add_token
+from tests.support.service import connected_client
+from tests.support.site import Site, bearing
+
+
+async def test_groups_acknowledging_exports_and_the_trail(serve, tmp_path):
+    root = add_token(tokens := tmp_path / "tokens", Caller(name="root", role="admin"))
+    nurse = bearing(add_token(tokens, Caller(name="nurse", role="viewer", group="north")))
+    async with (
+        local_cluster(tmp_path / "cluster", workers=0) as cluster,
+        connected_client(cluster.nodes[0].broker) as mqtt,
+        aiohttp.ClientSession(**bearing(root)) as http,
+    ):
+        env, sites = {"PGPASSWORD": cluster.password_file.read_text()}, []
+        workers = [serve(*cluster.worker_arguments, "--tokens", str(tokens), env=env) for _ in "ab"]
+        for worker in workers:
+            await worker.logs("ready: ")
+            url = (await worker.logs("HTTP on "))[0].split("HTTP on ")[1].split(",")[0]
+            sites.append(Site(SimpleNamespace(http_url=url), mqtt, http))
+        one, other = sites
+        for device, group in ("d1", "north"), ("d2", "north"), ("d3", "south"):
+            await one.configure(device, group=group, label=f"Bed {device}")
+        await one.record("d1")
+        await one.record("d3")
+        await one.raise_alert("d2")
+        async with http.get(one.url("/events"), **nurse) as stream:
+            await other.call("POST", "/devices/d2/alerts/acknowledge", **nurse)
+            await stream.content.readuntil(b"event: acknowledged")
+        first, second = (await one.get("/devices?sort=attention&strip=true", **nurse))["items"]
+        assert (first["acknowledged"]["by"], second["label"]) == ("nurse", "Bed d1")
+        days = (await other.get("/summaries?to=2026-03-03", **nurse)).splitlines()
+        assert [line[:8] for line in days[1:]] == ["d1,north"] * 2
+        await other.call("DELETE", "/devices/d3", 204)
+        trail = [(each["who"], each["action"]) for each in await one.every("/audit")]
+        assert trail[:3] == [("root", "erased"), ("nurse", "exported"), ("nurse", "acknowledged")]
+        for worker in workers:
+            worker.process.kill()

@@ -1,0 +1,133 @@
+"""What people do in the dashboard."""
+
+import asyncio
+import re
+
+from axe_playwright_python.async_playwright import Axe
+from playwright.async_api import expect
+
+from bedrest.web.token_file import remove_token
+from tests.support.counts import ordinary_days, table
+from tests.support.site import until_now
+
+HOSTILE = "=<img src=x onerror=document.title=1>\"'&#/\u202e" + "W" * 30
+DROP = """text => {
+  const dataTransfer = new DataTransfer();
+  dataTransfer.items.add(new File([text], "<b>p7.csv"));
+  dispatchEvent(new DragEvent("drop", { dataTransfer }));
+}"""
+
+
+async def sign_in(page, site, token, place=""):
+    await page.goto(f"{site.service.http_url}/#{place}")
+    await page.get_by_label("Token").fill(token)
+    await page.keyboard.press("Enter")
+
+
+async def check_access_for_all(page):
+    for width, scheme in (360, "dark"), (1200, "light"):
+        await page.set_viewport_size({"width": width, "height": 800})
+        await page.emulate_media(color_scheme=scheme)
+        assert await page.evaluate("document.documentElement.scrollWidth") == width
+        found = await Axe().run(page)
+        assert found.violations_count == 0, found.generate_report()
+
+
+async def test_ten_tabs_stay_live_and_all_show_an_acknowledgement(guarded, page):
+    await guarded.configure("d1", label=HOSTILE, group="north")
+    await guarded.configure("d2", group="south")
+    await guarded.raise_alert("d1")
+    token = guarded.token("nurse", "viewer", "north")
+    tabs = [page, *[await page.context.new_page() for _ in range(9)]]
+    for number, tab in enumerate(tabs):
+        await sign_in(tab, guarded, token, "device=d1" * (number % 2))
+        await expect(tab.get_by_role("button", name="Acknowledge")).to_be_visible()
+    await expect(page.locator("tbody tr")).to_have_count(1)
+    await expect(tabs[1].get_by_role("button", name="Edit settings")).to_be_hidden()
+    await expect(page.get_by_role("link", name="Audit trail")).to_be_hidden()
+    await tabs[-1].get_by_role("button", name="Acknowledge").click()
+    for tab in tabs:
+        await expect(tab.get_by_text("Seen by nurse")).to_be_visible()
+        await expect(tab.locator("#status")).to_have_text("Live")
+    remove_token(guarded.service.options.tokens, "nurse")
+    for tab in tabs:
+        await expect(tab.get_by_label("Token")).to_be_visible()
+    await page.get_by_label("Token").fill(guarded.token("gateway", "sender"))
+    await page.keyboard.press("Enter")
+    await expect(page.get_by_text("That token cannot read")).to_be_visible()
+    await check_access_for_all(page)
+
+
+async def test_an_admin_edits_remedies_filters_exports_and_finds_it_in_the_trail(guarded, page):
+    await guarded.record("a")
+    await guarded.mqtt.send("watch", "counts", until_now([count / 6 for count in ordinary_days(3)]))
+    await guarded.mqtt.send("broken", "counts", {"axis1": 5})
+    await sign_in(page, guarded, guarded.token("chief", "admin"))
+    rows = page.locator(".fleet tbody tr")
+    await expect(rows).to_have_text(
+        [re.compile("^watch.*In doubt"), re.compile("^aBedrest by decision")]
+    )
+    await expect(rows.last.get_by_role("img")).to_have_accessible_name("Bedrest 23:00 \u2013 07:00")
+    await expect(page.locator(".rejections")).to_contain_text("broken: start: is required")
+
+    await page.get_by_role("link", name="watch").click()
+    await page.get_by_role("button", name="Edit settings").click()
+    await page.get_by_label("Label").fill(HOSTILE)
+    await page.get_by_label("Group").fill(HOSTILE)
+    await page.get_by_label("Time zone").fill("Nowhere")
+    await page.get_by_label("Alert after minutes in bed").fill("600")
+    await page.get_by_role("combobox", name="Profile", exact=True).select_option("adult-waist")
+    await page.get_by_role("button", name="Save").click()
+    await expect(page.get_by_text("Not saved: timezone: is not an IANA")).to_be_visible()
+    await page.get_by_label("Time zone").fill("Asia/Tokyo")
+    await check_access_for_all(page)
+    await page.get_by_role("button", name="Save").click()
+    await expect(page.locator("h1")).to_have_text(HOSTILE)
+    await guarded.configure("watch", profile=None)
+    await page.get_by_role("button", name="Another maker: learn the scale").click()
+    await expect(page.locator(".facts .doubt")).to_have_count(0)
+    settings = (await guarded.get("/devices/watch"))["settings"]
+    assert [settings[name] for name in ("timezone", "alert_bedrest_min", "count_scale")] == [
+        "Asia/Tokyo",
+        600,
+        "auto",
+    ]
+
+    await page.get_by_role("link", name="Fleet").click()
+    await page.get_by_label("Sort by").select_option("id")
+    await expect(rows.last).to_contain_text(HOSTILE)
+    await check_access_for_all(page)
+    await page.get_by_role("searchbox").fill("onerror")
+    await expect(rows).to_have_count(1)
+    await page.get_by_role("searchbox").clear()
+    await expect(rows).to_have_count(2)
+    await page.get_by_role("combobox", name="Group").select_option(HOSTILE)
+    await expect(rows).to_have_count(1)
+    await page.set_viewport_size({"width": 360, "height": 700})
+    await expect(rows.get_by_text(re.compile("Just now|min ago"))).to_be_visible()
+    async with page.expect_download() as started:
+        await page.get_by_role("button", name="Days as CSV").click()
+    lines = (await asyncio.to_thread((await (await started.value).path()).read_text)).splitlines()
+    assert {line.partition(",")[0] for line in lines} == {"device", "watch"}
+
+    await page.get_by_role("link", name="Audit trail").click()
+    await expect(page.locator("tbody tr").first).to_contain_text("chiefexported")
+    await expect(page.locator("tbody tr").last).to_contain_text(
+        "alert_bedrest_min, group, label, profile, timezone"
+    )
+    await expect(page.locator("main img")).to_have_count(0)
+    await check_access_for_all(page)
+
+
+async def test_a_file_dropped_on_the_fleet_shows_its_report(embedded_service, page):
+    await page.goto(embedded_service.http_url)
+    await expect(page.get_by_text("No devices yet")).to_be_visible()
+    await check_access_for_all(page)
+    await page.evaluate(DROP, table(ordinary_days(2)))
+    await expect(page.locator(".daily tbody tr").first).to_contain_text(
+        "8 h 00 min", timeout=90_000
+    )
+    await check_access_for_all(page)
+    notes = {"name": "notes.txt", "mimeType": "text/plain", "buffer": b"Notes"}
+    await page.get_by_label("Drop a recorded file").set_input_files(notes)
+    await expect(page.get_by_text("notes.txt: is in no known format")).to_be_visible(timeout=90_000)
