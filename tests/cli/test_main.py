@@ -77,3 +77,11 @@ def test_a_closed_pipe_gives_no_traceback(tmp_path):
     done = subprocess.run(command, stdout=writer, stderr=subprocess.PIPE, check=False)
     os.close(writer)
     assert (done.returncode, done.stderr) == (141, b"")
+
+
+def test_users_are_listed_without_their_passwords(tmp_path, capsys):
+    users = ["--users", str(tmp_path / "users")]
+    assert main(["user", "add", "screen", "--role", "reader", *users]) == 0
+    capsys.readouterr()
+    assert main(["user", "list", *users]) == 0
+    assert capsys.readouterr().out == "screen\treader\n"

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from itertools import chain
 from typing import Any, NamedTuple
 
+from bedrest.engine.listing import Attention
 from bedrest.engine.ports import AuditEntry, DeviceSearch, Event, KeptRejection
 from bedrest.engine.record import Stage
 
@@ -54,6 +55,10 @@ class Searches(ABC):
                 ),
                 "label = ?": search.label,
                 "alerting = 1": () if search.alerting else None,
+                # The same again, in the terms of the index that gives the order.
+                f"attention < {Attention.DOUBTED:d}": (
+                    () if search.alerting and search.sort == "attention" else None
+                ),
                 _IN_GROUP: search.group,
             },
             f"ORDER BY {', '.join(order)} LIMIT {limit:d}",
