@@ -26,6 +26,7 @@ from bedrest.messages.inputs import AXES, LARGEST_COUNT, parse_input
 from bedrest.messages.limits import check_size
 from bedrest.messages.raw import HIGHEST_HZ, LOWEST_HZ, RawMessage
 from bedrest.messages.results import Rejected
+from bedrest.messages.rhythm import USUAL_DAYS
 from bedrest.messages.settings import Overrides, settings_from
 from bedrest.messages.times import parse_time, zone_names
 from bedrest.messages.topics import DEFAULT_PREFIX, DEVICE_ID_RULE, input_topic, is_device_id
@@ -103,12 +104,15 @@ def classify_raw(
 def classify_file(path: str | PathLike[str], **settings: Any) -> list[Result]:
     """The same for a file of any format that bedrest reads. Warns of whatever it left out."""
     given = {name: settings.pop(name, None) for name in FILE_OPTIONS}
+    rhythm_days = _rhythm_days(settings)
     results, lost, told = list[Result](), list[str](), list[str]()
     for found in recordings_in(Path(path), _read_options(settings, given)):
         report = found.report if isinstance(found, Recording) else found
         if isinstance(found, Recording):
-            outcome = classify_messages(found.device, found.messages, found.overrides)
-            results += outcome.results
+            outcome = classify_messages(
+                found.device, found.messages, found.overrides, rhythm_days=rhythm_days
+            )
+            results += [*outcome.results, *outcome.rhythms]
             for rejection in outcome.rejections:
                 report.damaged(rejection["detail"])
         lost += report.problems
@@ -194,8 +198,8 @@ def _classify_frame(
     # The index's own zone is the wearer's, unless another is given.
     if (zone := str(getattr(data.index, "tz", None))) in zone_names():
         settings = {"timezone": zone} | settings
-    report = Report(name)
-    options = _read_options(settings, {"columns": columns, "epoch_s": epoch_s})
+    report, shaping = Report(name), {key: v for key, v in settings.items() if key != "rhythm"}
+    options = _read_options(shaping, {"columns": columns, "epoch_s": epoch_s})
     try:
         messages = list(read(data, options, report))
     except ValueError as error:
@@ -234,12 +238,23 @@ def _column(data: Any, heading: str) -> Any:
 
 
 def _classify(device: str, messages: Iterable[InputMessage], settings: Overrides) -> list[Result]:
-    outcome = classify_messages(_device_id(device), messages, _overrides(settings))
+    rhythm_days = _rhythm_days(settings)
+    outcome = classify_messages(
+        _device_id(device), messages, _overrides(settings), rhythm_days=rhythm_days
+    )
     if outcome.rejections:
         raise RejectedError(outcome.rejections[0]["reason"], outcome.rejections[0]["detail"])
     if all(result.get("label", "no_data") == "no_data" for result in outcome.results):
         raise BedrestError("the recording holds no usable data: it is too short, or all missing")
-    return outcome.results
+    return [*outcome.results, *outcome.rhythms]
+
+
+def _rhythm_days(settings: Overrides) -> int:
+    """Takes `rhythm` out of the settings: True for the usual number of days, or a number."""
+    days = _plain(settings.pop("rhythm", 0))
+    if not isinstance(days, int) or days < 0:
+        raise BedrestError(f"rhythm: must be True, or a number of days (got {quoted(days)})")
+    return USUAL_DAYS if days is True else days
 
 
 def _count_messages(axes: dict[str, Floats], start: float, epoch_s: int) -> Iterator[InputMessage]:

@@ -11,9 +11,11 @@ from typing import Any
 from bedrest.engine.activity import activity_of
 from bedrest.engine.engine import Engine, EngineOptions
 from bedrest.engine.ports import Store
+from bedrest.engine.rhythm_days import rhythm_day, valid_days
 from bedrest.messages.base import InputMessage
 from bedrest.messages.inputs import EndMessage
 from bedrest.messages.settings import Overrides, settings_from
+from bedrest.pipeline.rhythm import rhythm_of
 from bedrest.store.sqlite.store import SqliteStore
 
 # Enough for any slip of zone or a simulated future, but not for a damaged date.
@@ -30,6 +32,7 @@ class Outcome:
     payloads: list[bytes]
     rejections: list[dict[str, Any]]
     activity: dict[str, Any] | None = None
+    rhythms: tuple[dict[str, Any], ...] = ()
 
     def segments_by_method(self) -> dict[str, list[dict[str, Any]]]:
         found: dict[str, list[dict[str, Any]]] = {}
@@ -57,13 +60,29 @@ def ended_recording(
 
 
 def classify_messages(
-    device: str, messages: Iterable[InputMessage], overrides: Overrides, *, activity: bool = False
+    device: str,
+    messages: Iterable[InputMessage],
+    overrides: Overrides,
+    *,
+    activity: bool = False,
+    rhythm_days: int = 0,
 ) -> Outcome:
+    """With `rhythm_days`, also each method's rhythm over so many of its last valid days."""
     with ended_recording(device, messages, overrides) as store:
         outcome = _outcome(store, device)
-        return (
-            replace(outcome, activity=_activity(store, device, overrides)) if activity else outcome
-        )
+        if activity:
+            outcome = replace(outcome, activity=_activity(store, device, overrides))
+        methods = outcome.segments_by_method() if rhythm_days else ()
+        rhythms = (_rhythm(store, device, method, overrides, rhythm_days) for method in methods)
+        return replace(outcome, rhythms=tuple(rhythms))
+
+
+def _rhythm(
+    store: Store, device: str, method: str, overrides: Overrides, most: int
+) -> dict[str, Any]:
+    days = valid_days(store.summaries(device, method, -math.inf))[-most:]
+    read = [rhythm_day(store, day, ("counts", "raw"), settings_from(overrides)) for day in days]
+    return rhythm_of(device, method, read).model_dump()
 
 
 def _activity(store: Store, device: str, overrides: Overrides) -> dict[str, Any] | None:

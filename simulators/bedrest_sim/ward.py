@@ -60,7 +60,7 @@ def ward(now: int) -> list[Resident]:
         ),
         Resident(
             Wearer("compared", replace(_HABITS["napper"], about="runs three methods"), 0, ZONE),
-            {"methods": ["tree", "markov", "cole-kripke"]},
+            {"methods": ["tree", "markov", "cole-kripke"], "sleep_scorer": "sadeh"},
         ),
         Resident(wearer("early-to-bed", "went to bed about five hours ago", 5)),
         Resident(wearer("late-to-bed", "went to bed two or three hours ago", 2.5)),

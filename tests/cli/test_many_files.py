@@ -12,7 +12,7 @@ from bedrest.cli.recordings import _check_wear_site
 from bedrest.exports.minute_labels import minute_labels
 from bedrest.files import Recording, Report
 from bedrest_sim.wearers import cast, past_days
-from tests.support.counts import NOON, active, rest, table
+from tests.support.counts import NOON, active, ordinary_days, rest, table
 from tests.support.service import BEDREST
 
 NIGHT = table(active(90) + rest(200) + [None] * 40 + active(30))
@@ -147,3 +147,14 @@ def test_per_day_gives_one_table_for_a_study(study, capsys):
 )
 def test_a_wrong_flag_for_a_table_is_named(study, capsys, flags):
     assert flags[0] in printed(capsys, "inspect", study, *flags, status=2).err
+
+
+def test_sleep_and_the_rhythm_are_printed(tmp_path, capsys):
+    (path := tmp_path / "a.csv").write_text(table(ordinary_days(4)))
+    shown = printed(capsys, "classify", path, "--set", "sleep_scorer=sadeh").out
+    assert "Est. sleep" in shown
+    assert "23:00, SD 0 min" in shown
+    [row] = csv.DictReader(
+        printed(capsys, "classify", path, "--rhythm", "--rhythm-days", 3).out.splitlines()
+    )
+    assert (row["days"], row["regularity_index"], row["rising_mean"]) == ("3", "100.0", "07:00")

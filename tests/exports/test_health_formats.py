@@ -134,3 +134,21 @@ def test_ids_differ_by_device_date_method_and_measure():
     ids = [point["header"]["uuid"] for day in days for point in ieee_1752(day)]
     ids += [fhir(day, amended=False)["id"] for day in days]
     assert len(set(ids)) == len(ids) == 15
+
+
+def test_scored_sleep_reaches_both_formats():
+    counts = active(660) + rest(200) + [300] * 8 + rest(272) + active(300)
+    [day] = run(counts, sleep_scorer="sadeh").summaries("tree").values()
+    sleep, points = day["sleep"], ieee_1752(day)
+    assert sleep["waso_min"] > 0
+    for point in points:
+        check_ieee(point)
+    _, total, episode = (point["body"] for point in points)
+    assert total["total_sleep_time"] == episode["total_sleep_time"]
+    assert episode["wake_after_sleep_onset"]["value"] == 60 * sleep["waso_min"]
+    Observation.model_validate(observation := fhir(day, amended=False))
+    values = [
+        p.get("valueInteger") or p["valueQuantity"]["value"] for p in observation["component"]
+    ]
+    names = "total_min", "latency_min", "waso_min", "awakenings"
+    assert values == [*(sleep[name] for name in names), pytest.approx(100 * sleep["efficiency"])]

@@ -55,6 +55,8 @@ async def test_real_traffic_of_every_kind_fits_exactly_one_message(embedded_opti
         await spy.subscribe("bedrest/v1/#")
         await client.send("c", "config", Settings().model_dump(mode="json"))
         await send_nights(client, "c", size=1440)
+        await client.send("s", "config", {"sleep_scorer": "sadeh"})
+        await send_nights(client, "s", size=1440)
         await client.send("c", "counts", {"start": 1772366400000, "axis1": 99, "vm": None})
         sample = {"x": [0.0] * 30, "y": [0.6] * 30, "z": [0.8] * 30}
         await client.send("r", "raw", {"start": NOON - 1, "hz": 30} | sample)

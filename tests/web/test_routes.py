@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+import bedrest
 from bedrest.transport.mqtt.connection import MqttConnection
 from tests.support import posture
 from tests.support.brokers import until
@@ -189,7 +190,7 @@ async def test_requests_made_from_the_openapi_document_find_no_fault(site, tmp_p
     )
     output, _ = await run.communicate()
     assert run.returncode == 0, output.decode()
-    assert b"Tested: 20" in output
+    assert b"Tested: 21" in output
 
 
 async def test_a_device_shows_the_settled_part_of_its_open_segment_and_its_doubts(site):
@@ -207,3 +208,16 @@ async def test_a_device_shows_the_settled_part_of_its_open_segment_and_its_doubt
     await site.mqtt.send("d1", "end", {"at": NOON + 3 * 86400})
     await site.mqtt.wait_for(1, "segment")
     assert (await site.get("/devices/d1"))["open_segments"] == []
+
+
+async def test_sleep_and_the_rhythm_are_served_while_the_recording_goes_on(site):
+    await site.configure("d1", sleep_scorer="cole-kripke")
+    await site.mqtt.send("d1", "counts", {"start": NOON, "axis1": ordinary_days(8)[:-800]})
+    days = await site.mqtt.wait_for(7, "summary")
+    whole = bedrest.classify(ordinary_days(7), start=NOON, device="d1", rhythm=True)[-1]
+    assert await site.get("/devices/d1/rhythm") == whole
+    assert (await site.get("/devices/d1/rhythm?from=2026-03-02&to=2026-03-05"))["days"] == 3
+    assert (await site.get("/devices/d1/rhythm?to=2026-03-03"))["regularity_index"] is None
+    total = days[1]["sleep"]["total_min"]
+    assert (await site.get("/devices/d1/weekly"))["weekly"]["sleep_total_min"] == total
+    assert "sleep_waso_min" in await site.get("/devices/d1/summaries?format=csv")

@@ -6,8 +6,9 @@ from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from bedrest.cli.file_flags import add_file_arguments, add_jobs_argument
+from bedrest.cli.file_flags import add_file_arguments, add_jobs_argument, whole_number
 from bedrest.cli.settings_flags import add_settings_flags
+from bedrest.messages.rhythm import USUAL_DAYS
 
 if TYPE_CHECKING:
     from bedrest.cli.recordings import Opened
@@ -39,6 +40,18 @@ def add_command(subparsers: "argparse._SubParsersAction[Any]") -> None:
         action="store_true",
         help="one label for each minute instead: as CSV, or as JSON with --format jsonl",
     )
+    rows.add_argument(
+        "--rhythm",
+        action="store_true",
+        help="the rhythm of each wearer and method instead: as CSV, or as JSON with --format jsonl",
+    )
+    parser.add_argument(
+        "--rhythm-days",
+        metavar="N",
+        type=whole_number,
+        default=USUAL_DAYS,
+        help="the rhythm is that of the last N valid days (default %(default)s)",
+    )
     parser.add_argument(
         "--report",
         type=_report_path,
@@ -61,7 +74,9 @@ def run(args: argparse.Namespace) -> int:
     from bedrest.cli.recordings import FileRun
 
     files, printer, sections = FileRun(args), printer_for(args), []
-    for outcome, section in files.each(partial(_classify, for_report=bool(args.report))):
+    rhythm_days = args.rhythm_days if args.report or printer.shows_rhythm else 0
+    job = partial(_classify, for_report=bool(args.report), rhythm_days=rhythm_days)
+    for outcome, section in files.each(job):
         printer.show(outcome)
         sections.append(section)
     printer.finish()
@@ -72,14 +87,18 @@ def run(args: argparse.Namespace) -> int:
     return files.status
 
 
-def _classify(opened: "Opened", *, for_report: bool) -> tuple["Outcome", dict[str, Any]]:
+def _classify(
+    opened: "Opened", *, for_report: bool, rhythm_days: int
+) -> tuple["Outcome", dict[str, Any]]:
     from bedrest.cli.recordings import warn_of_unused_diary
     from bedrest.offline import classify_messages
 
     warn_of_unused_diary(opened)
     recording, report, shown = opened.recording, opened.recording.report, {}
     messages = chain(opened.diary, recording.messages)
-    outcome = classify_messages(opened.device, messages, recording.overrides, activity=for_report)
+    outcome = classify_messages(
+        opened.device, messages, recording.overrides, activity=for_report, rhythm_days=rhythm_days
+    )
     if for_report:
         from bedrest.cli.report import section
 

@@ -31,6 +31,7 @@ def _report() -> bytes:
     from bedrest.cli.report import section
     from bedrest.files import ReadOptions, Report, recordings_in
     from bedrest.messages.http import FileReport, ReportQuery
+    from bedrest.messages.rhythm import USUAL_DAYS
     from bedrest.messages.times import DAY_S, parse_time
     from bedrest.offline import classify_messages
 
@@ -49,7 +50,9 @@ def _report() -> bytes:
         if isinstance(found, Report):
             answer.problems += found.problems + found.warnings
             continue
-        outcome = classify_messages(found.device, found.messages, found.overrides, activity=True)
+        outcome = classify_messages(
+            found.device, found.messages, found.overrides, activity=True, rhythm_days=USUAL_DAYS
+        )
         if results := outcome.results:
             days += (parse_time(results[-1]["end"]) - parse_time(results[0]["start"])) / DAY_S
         if len(answer.recordings) == MAX_RECORDINGS or days > MAX_DAYS:

@@ -48,13 +48,13 @@ def add_jobs_argument(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--jobs",
         metavar="N",
-        type=_jobs,
+        type=whole_number,
         help="how many files to read at once (default: all cores)",
     )
     parser.set_defaults(jobs=None)
 
 
-def _jobs(text: str) -> int:
+def whole_number(text: str) -> int:
     if not text.isdecimal() or not int(text):
         raise argparse.ArgumentTypeError(f"must be a whole number from 1 (got {text!r})")
     return int(text)

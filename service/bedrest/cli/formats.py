@@ -20,6 +20,8 @@ MINUTE_COLUMNS = ("device", "method", "time", "label")
 
 
 class Printer:
+    shows_rhythm = False
+
     def show(self, outcome: Outcome) -> None:
         raise NotImplementedError
 
@@ -28,9 +30,13 @@ class Printer:
 
 
 class TablePrinter(Printer):
+    shows_rhythm = True
+
     def show(self, outcome: Outcome) -> None:
         width = shutil.get_terminal_size().columns
-        for line in table_lines(outcome.results, glyphs_for(sys.stdout.encoding), width):
+        for line in table_lines(
+            outcome.results, glyphs_for(sys.stdout.encoding), width, outcome.rhythms
+        ):
             print(line.rstrip())
         sys.stdout.flush()
 
@@ -86,11 +92,34 @@ class DayPrinter(Printer):
         sys.stdout.write(summaries_csv(self._days))
 
 
+class RhythmPrinter(Printer):
+    shows_rhythm = True
+
+    def __init__(self, output_format: str) -> None:
+        self._as_json = output_format == "jsonl"
+        self._rows: list[dict[str, Any]] = []
+
+    def show(self, outcome: Outcome) -> None:
+        for rhythm in outcome.rhythms:
+            if self._as_json:
+                print(json.dumps(rhythm))
+            else:
+                self._rows.append(
+                    rhythm | {"reasons": list(dict.fromkeys(rhythm["reasons"].values()))}
+                )
+
+    def finish(self) -> None:
+        if not self._as_json:
+            sys.stdout.write(summaries_csv(self._rows))
+
+
 def printer_for(args: argparse.Namespace) -> Printer:
     if args.per_day:
         if args.format == "jsonl":
             raise UsageError("--per-day writes CSV; --format jsonl alone has every summary")
         return DayPrinter()
+    if args.rhythm:
+        return RhythmPrinter(args.format)
     if args.per_minute:
         return MinutePrinter(args.format)
     return {"table": TablePrinter, "jsonl": JsonLinesPrinter, "csv": CsvPrinter}[args.format]()

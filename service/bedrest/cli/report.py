@@ -21,6 +21,7 @@ MODULES = (
     "signals",
     "actogram",
     "daily",
+    "rhythm",
     "recording",
     "section",
     "report",
@@ -59,6 +60,9 @@ def section(
                 "method": method,
                 "segments": segments,
                 "summaries": [day for day in summaries if day["method"] == method],
+                "rhythm": next(
+                    (each for each in outcome.rhythms if each["method"] == method), None
+                ),
             }
             for method, segments in outcome.segments_by_method().items()
         ],

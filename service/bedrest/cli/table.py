@@ -7,6 +7,18 @@ from bedrest.cli.actogram import Glyphs, Result, actogram_lines, spoken
 
 # These have a hundred or more segments a day, so people are shown their nights instead.
 BOUT_METHODS = ("inactivity",)
+_HOURS, _TIMING = "from {0[start]}, {0[mean]:g} a minute", "{0[mean]}, SD {0[sd_min]:.0f} min"
+_RHYTHM = {
+    "regularity_index": ("Regularity index", "{:.1f}"),
+    "interdaily_stability": ("Interdaily stability", "{:.2f}"),
+    "intradaily_variability": ("Intradaily variability", "{:.2f}"),
+    "relative_amplitude": ("Relative amplitude", "{:.2f}"),
+    "l5": ("Least active 5 hours", _HOURS),
+    "m10": ("Most active 10 hours", _HOURS),
+    "bedtime": ("Bedtime", _TIMING),
+    "midpoint": ("Midpoint", _TIMING),
+    "rising": ("Rising", _TIMING),
+}
 
 
 def duration(minutes: float) -> str:
@@ -41,7 +53,9 @@ def validity(day: Result) -> str:
     return ("yes" if day["valid"] else "no") + (f"; doubt: {', '.join(doubts)}" if doubts else "")
 
 
-def table_lines(results: Sequence[Result], glyphs: Glyphs, width: int) -> Iterator[str]:
+def table_lines(
+    results: Sequence[Result], glyphs: Glyphs, width: int, rhythms: Sequence[Result] = ()
+) -> Iterator[str]:
     """The report on one device."""
     for method in dict.fromkeys(result["method"] for result in results):
         own = [result for result in results if result["method"] == method]
@@ -56,7 +70,11 @@ def table_lines(results: Sequence[Result], glyphs: Glyphs, width: int) -> Iterat
                 (_posture_lines if method == "posture" else _day_lines)(days),
             ]
         )
-        for block in (*tables, list(actogram_lines(segments, days, glyphs, width))):
+        rhythm = [
+            line for each in rhythms if each["method"] == method for line in _rhythm_lines(each)
+        ]
+        picture = list(actogram_lines(segments, days, glyphs, width))
+        for block in (*tables, _sleep_lines(days), picture, rhythm):
             if block:
                 yield ""
                 yield from block
@@ -104,6 +122,39 @@ def _day_lines(days: Sequence[Result]) -> list[str]:
     totals = [spoken(label).capitalize() for label in labels]
     headings = ["Day", *totals, "Main bedrest", "Naps", "Awakenings", "Valid"]
     return _aligned(headings, "<" + ">" * len(labels) + "<>><", rows)
+
+
+def _sleep_lines(days: Sequence[Result]) -> list[str]:
+    rows = [
+        [
+            clock_time(day["date"], "%a %Y-%m-%d"),
+            clock_time(sleep["onset"], "%H:%M") if sleep["onset"] else "-",
+            *(
+                "-" if sleep[key] is None else duration(sleep[key])
+                for key in ("latency_min", "total_min", "waso_min")
+            ),
+            str(sleep["awakenings"]),
+            f"{sleep['efficiency']:.0%}",
+        ]
+        for day in days
+        if (sleep := day.get("sleep"))
+    ]
+    headings = ["Night", "Onset", "Latency", "Est. sleep", "Awake after", "Times", "Effic."]
+    return _aligned(headings, "<<>>>>>", rows)
+
+
+def _rhythm_lines(rhythm: Result) -> list[str]:
+    rows = [
+        [name, form.format(rhythm[key])]
+        for key, (name, form) in _RHYTHM.items()
+        if rhythm[key] is not None
+    ]
+    lines = _aligned([f"Rhythm of {rhythm['days']} valid days", ""], "<<", rows)
+    reasons = dict.fromkeys(rhythm["reasons"].values())
+    return [
+        *lines,
+        *(f"  {'What is left out' if rows else 'The rhythm'} {why}." for why in reasons),
+    ]
 
 
 def _posture_lines(days: Sequence[Result]) -> list[str]:

@@ -29,8 +29,8 @@ class _Means:
         np.add.at(self._sums, minutes[kept], values[kept])
         np.add.at(self._counts, minutes[kept], 1)
 
-    def values(self) -> list[float | None]:
-        means = (self._sums / np.maximum(self._counts, 1)).round(1).tolist()
+    def values(self, digits: int) -> list[float | None]:
+        means = (self._sums / np.maximum(self._counts, 1)).round(digits).tolist()
         return [mean if n else None for mean, n in zip(means, self._counts.tolist(), strict=True)]
 
 
@@ -41,6 +41,7 @@ def activity_of(
     settings: Settings,
     start: float,
     end: float,
+    digits: int = 1,
 ) -> Activity:
     first = int(start // 60) * 60
     minutes = max(math.ceil((end - first) / 60), 0)
@@ -59,8 +60,8 @@ def activity_of(
         angle.add(epochs.start, EPOCH_S, epochs.records["angle"])
     return Activity(
         start=format_time(first, settings.zone),
-        counts=counts.values() if "counts" in kinds or "raw" in kinds else None,
-        angle=angle.values() if "raw" in kinds else None,
+        counts=counts.values(digits) if "counts" in kinds or "raw" in kinds else None,
+        angle=angle.values(digits) if "raw" in kinds else None,
         posture=_postures(rows("posture"), first, minutes) if "posture" in kinds else None,
     )
 

@@ -18,6 +18,9 @@ class Quantity(NamedTuple):
 
 TIME_IN_BED = Quantity("time-in-bed", "103213-5", "Duration in bed")
 TOTAL_SLEEP = Quantity("total-sleep-time", "93832-4", "Sleep duration")
+# In IEEE 1752.1 these two are fields of a sleep episode.
+LATENCY = Quantity("latency-to-sleep-onset", "103212-7", "Duration of falling asleep")
+WAKE_AFTER_ONSET = Quantity("wake-after-sleep-onset", "103215-0", "Wake time after sleep onset")
 # Bedrest is not sleep, and a sleep score does not know when the wearer went to bed.
 _MAIN_CHAIN_GIVES = {
     "tree": TIME_IN_BED,
@@ -44,7 +47,21 @@ def measures(summary: Summary) -> list[Measure]:
     quantity, main = _MAIN_CHAIN_GIVES.get(summary["method"]), summary.get("main_bedrest")
     if quantity is None or main is None or main["end"] is None:
         return []
-    return [Measure(quantity, main["start"], main["end"], main["minutes"] * 60)]
+    minutes = {quantity: main["minutes"]}
+    if sleep := summary.get("sleep"):
+        minutes[TOTAL_SLEEP] = sleep["total_min"]
+    return [Measure(each, main["start"], main["end"], n * 60) for each, n in minutes.items()]
+
+
+def sleep_details(summary: Summary) -> list[Measure]:
+    """What only a night with some scored sleep has."""
+    sleep, main = summary.get("sleep"), summary.get("main_bedrest")
+    if not (sleep and main and sleep["onset"]):
+        return []
+    return [
+        Measure(quantity, main["start"], main["end"], sleep[name] * 60)
+        for quantity, name in ((LATENCY, "latency_min"), (WAKE_AFTER_ONSET, "waso_min"))
+    ]
 
 
 def _of_inactivity(summary: Summary) -> list[Measure]:

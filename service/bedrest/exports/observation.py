@@ -2,7 +2,14 @@
 
 from typing import Any
 
-from bedrest.exports.measures import Measure, Summary, invalid_reasons, measures, stable_id
+from bedrest.exports.measures import (
+    Measure,
+    Summary,
+    invalid_reasons,
+    measures,
+    sleep_details,
+    stable_id,
+)
 
 LOINC = "http://loinc.org"
 UCUM = "http://unitsofmeasure.org"
@@ -12,7 +19,7 @@ DOUBTS = "urn:bedrest:doubt"
 
 
 def fhir(summary: Summary, *, amended: bool) -> dict[str, Any] | None:
-    """The day's main night, if it has one. A second measure becomes a component."""
+    """The day's main night, if it has one. Further measures become components."""
     found = measures(summary)
     if not found:
         return None
@@ -33,10 +40,28 @@ def fhir(summary: Summary, *, amended: bool) -> dict[str, Any] | None:
         + [_doubt(code) for code in summary.get("doubts", ())],
         "device": {"identifier": {"value": summary["device"]}},
         "note": [{"text": text} for text in (*notes, *summary["warnings"])],
-        "component": [_coded_value(measure) for measure in others],
+        "component": [*map(_coded_value, others), *_of_sleep(summary)],
     }
     # FHIR forbids empty lists.
     return {name: value for name, value in observation.items() if value}
+
+
+def _of_sleep(summary: Summary) -> list[dict[str, Any]]:
+    if not (details := sleep_details(summary)):
+        return []
+    sleep, percent = summary["sleep"], {"unit": "%", "system": UCUM, "code": "%"}
+    return [
+        *map(_coded_value, details),
+        {"code": _loinc("103211-9", "Number of awakenings"), "valueInteger": sleep["awakenings"]},
+        {
+            "code": {"text": "Sleep efficiency"},
+            "valueQuantity": {"value": round(100 * sleep["efficiency"], 2), **percent},
+        },
+    ]
+
+
+def _loinc(code: str, name: str) -> dict[str, Any]:
+    return {"coding": [{"system": LOINC, "code": code, "display": name}], "text": name}
 
 
 def _invalid() -> dict[str, Any]:
@@ -49,8 +74,7 @@ def _doubt(code: str) -> dict[str, Any]:
 
 def _coded_value(measure: Measure) -> dict[str, Any]:
     quantity, minutes = measure.quantity, round(measure.seconds / 60, 2)
-    coding = {"system": LOINC, "code": quantity.loinc_code, "display": quantity.loinc_name}
     return {
-        "code": {"coding": [coding], "text": quantity.loinc_name},
+        "code": _loinc(quantity.loinc_code, quantity.loinc_name),
         "valueQuantity": {"value": minutes, "unit": "min", "system": UCUM, "code": "min"},
     }

@@ -24,7 +24,12 @@ _INPUTS: dict[str, Models] = {kind: (model,) for kind, model in INPUTS.items()}
 _INPUTS["raw"] = (RawJson,)
 _RESULTS: dict[str, Models] = {
     "segment/{method}": (results.Segment,),
-    "summary/{method}": (results.BedrestSummary, results.NightSummary, results.PostureSummary),
+    "summary/{method}": (
+        results.BedrestSummary,
+        results.SleepSummary,
+        results.NightSummary,
+        results.PostureSummary,
+    ),
     "state": (results.State,),
     "alert": (results.Alert,),
     "rejected": (results.Rejected,),

@@ -2,7 +2,7 @@
 
 from typing import Any, Literal
 
-from pydantic import BaseModel
+from pydantic import BaseModel, ConfigDict
 
 Doubt = Literal["count_scale", "coarse_counts", "still_night", "sparse_data", "no_gravity"]
 """Why a day's result may be wrong. Each has a sentence in the summary's `warnings`."""
@@ -66,11 +66,33 @@ class Episodes(BaseModel):
 class BedrestSummary(Summary):
     """A day as a method on counts sees it."""
 
+    model_config = ConfigDict(json_schema_extra={"not": {"required": ["sleep"]}})
+
     main_bedrest: MainBedrest | None
     naps: Episodes
     awakenings: Episodes
     valid_night: bool
     approximate: bool
+
+
+class Sleep(BaseModel):
+    """Within the main bedrest, and estimated from stillness. Without sleep there is no onset."""
+
+    scorer: str
+    onset: str | None
+    latency_min: int | None
+    total_min: int
+    waso_min: int
+    awakenings: int
+    efficiency: float
+
+
+class SleepSummary(BedrestSummary):
+    """A day of bedrest, with a `sleep_scorer`."""
+
+    model_config = ConfigDict(json_schema_extra=None)
+
+    sleep: Sleep | None
 
 
 class Window(BaseModel):

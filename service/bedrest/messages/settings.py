@@ -93,6 +93,7 @@ class Settings(BaseModel):
     adaptive_model: AdaptiveModel | None = None
     markov_model: MarkovModel | None = None
     markov_scale: Annotated[float, Field(ge=1e-3, le=1e4)] | None = None
+    sleep_scorer: Literal["sadeh", "cole-kripke"] | None = None
     sadeh_threshold: float = -4.0
     cole_kripke_threshold: float = 1.0
 

@@ -52,6 +52,8 @@ _POSTURE = (
     "closed_gap_min",
 )
 _POSTURE_DAYS = ("valid_posture_share", "valid_steps", "valid_waking_hours", "standard_day_hours")
+_THRESHOLDS = {"sadeh": "sadeh_threshold", "cole-kripke": "cole_kripke_threshold"}
+OnMinutes = Method[Any, Sequence[float]]
 _shared_choi_values = lru_cache(maxsize=256)(ChoiValues)
 
 
@@ -85,11 +87,15 @@ def _bedbound(settings: Settings) -> Bedbound | None:
     return Bedbound(typical_count(settings.profile) / known) if isinstance(known, float) else None
 
 
-def _on_actigraph_counts(
-    method: Method[Any, Sequence[float]], settings: Settings, shortest_rest_min: int = 0
-) -> Overlay:
+def _rescaled(method: OnMinutes, settings: Settings) -> OnMinutes:
     scale = _scale(settings)
-    return Overlay(Rescaled(method, scale) if scale else method, _choi(settings), shortest_rest_min)
+    return Rescaled(method, scale) if scale else method
+
+
+def _on_actigraph_counts(
+    method: OnMinutes, settings: Settings, shortest_rest_min: int = 0
+) -> Overlay:
+    return Overlay(_rescaled(method, settings), _choi(settings), shortest_rest_min)
 
 
 def _tree(settings: Settings) -> Overlay:
@@ -114,6 +120,26 @@ def _sadeh(settings: Settings) -> Overlay:
 
 def _cole_kripke(settings: Settings) -> Overlay:
     return _on_actigraph_counts(ColeKripke(settings.cole_kripke_threshold), settings)
+
+
+def build_scorer(settings: Settings) -> OnMinutes:
+    """The `sleep_scorer`, without non-wear: the bedrest method tells that."""
+    if settings.sleep_scorer == "sadeh":
+        return _rescaled(Sadeh(settings.sadeh_threshold), settings)
+    return _rescaled(ColeKripke(settings.cole_kripke_threshold), settings)
+
+
+def scores_sleep(method: str, settings: Settings) -> bool:
+    return bool(settings.sleep_scorer) and (
+        method in COUNT_METHODS and COUNT_METHODS[method].rest_label == BEDREST
+    )
+
+
+def scorer_settings(settings: Settings) -> dict[str, Any]:
+    assert settings.sleep_scorer
+    names = ["sleep_scorer", _THRESHOLDS[settings.sleep_scorer], "count_scale"]
+    names += ["profile"] if settings.count_scale == "auto" else []
+    return {name: settings.in_force[name] for name in names}
 
 
 def live_method(settings: Settings) -> str:
@@ -186,6 +212,8 @@ def segments_differ(method: str, one: Settings, other: Settings, *, from_raw: bo
 def summary_settings(method: str, settings: Settings, *, from_raw: bool) -> dict[str, Any]:
     in_force = settings.in_force
     of_days = {name: in_force[name] for name in _SHAPED_BY[method][1]}
+    if scores_sleep(method, settings):
+        of_days |= scorer_settings(settings.for_raw if from_raw else settings)
     return segment_settings(method, settings, from_raw=from_raw) | of_days
 
 

@@ -12,6 +12,7 @@ from bedrest.engine.engine import ACKNOWLEDGE, ERASE
 from bedrest.errors import RejectedError
 from bedrest.messages import http, results
 from bedrest.messages.inputs import ConfigMessage
+from bedrest.messages.rhythm import Rhythm
 from bedrest.messages.times import DAY_S
 from bedrest.web.backend import Backend
 from bedrest.web.configs import checked_config
@@ -22,7 +23,9 @@ from bedrest.web.links import next_link
 from bedrest.web.routes import ADMINS, READERS, Route
 from bedrest.web.weekly import weekly
 
-AnySummary = results.BedrestSummary | results.NightSummary | results.PostureSummary
+AnySummary = (
+    results.BedrestSummary | results.SleepSummary | results.NightSummary | results.PostureSummary
+)
 USUAL_ACTIVITY_DAYS, MAX_ACTIVITY_DAYS = 7, 32
 
 
@@ -42,6 +45,7 @@ class DeviceApi:
             read("/segments", "Current segments", *listed, http.Page[results.Segment], "text/csv"),
             read("/summaries", "Current summaries", *listed, http.Page[AnySummary], "text/csv"),
             read("/weekly", "Weekly means", self.weekly, http.WeeklyQuery, http.Weekly),
+            read("/rhythm", "The rhythm over weeks", self.rhythm, http.WeeklyQuery, Rhythm),
             read("/activity", "Data by the minute", self.activity, http.SpanQuery, http.Activity),
             Route("DELETE", device, ADMINS, "Erase a device's data and results", self.erase),
             Route(
@@ -112,6 +116,9 @@ class DeviceApi:
             return weekly(view.name, view.method(query.method), days)
 
         return await viewed(self._backend, request, answer)
+
+    async def rhythm(self, request: web.Request, query: http.WeeklyQuery) -> Rhythm:
+        return await viewed(self._backend, request, lambda view: view.rhythm(query))
 
     async def activity(self, request: web.Request, query: http.SpanQuery) -> http.Activity:
         def answer(view: DeviceView) -> http.Activity:

@@ -14,6 +14,7 @@ from aiohttp import web
 from bedrest.engine.open_segments import open_segments
 from bedrest.engine.ports import ReadStore, Row
 from bedrest.engine.record import RECORDS, Stage
+from bedrest.engine.rhythm_days import rhythm_day, valid_days
 from bedrest.messages.http import (
     Acknowledged,
     Device,
@@ -26,18 +27,19 @@ from bedrest.messages.http import (
     Stretch,
     WeeklyQuery,
 )
+from bedrest.messages.rhythm import MOST_DAYS, USUAL_DAYS, Rhythm
 from bedrest.messages.settings import NAMING, settings_from
 from bedrest.messages.times import DAY_S, format_time, parse_time
-from bedrest.methods.base import NO_DATA
+from bedrest.methods.base import NO_DATA, REST_LABELS
 from bedrest.pipeline.catalog import main_method, methods_for
 from bedrest.pipeline.days import day_holding, local_time
+from bedrest.pipeline.rhythm import rhythm_of
 from bedrest.pipeline.schedule import Schedule
 from bedrest.web.backend import Backend
 from bedrest.web.guards import ProblemError, caller_of
 from bedrest.web.routes import check_group
 
 T = TypeVar("T")
-REST_LABELS = ("bedrest", "sleep", "inactive", "sleep_or_non_wear")
 
 
 class DeviceView:
@@ -80,6 +82,22 @@ class DeviceView:
         start, end = self.span(query, method)
         after = query.after if isinstance(query, ResultsQuery) else None
         return self.results(kind, method, start if after is None else max(start, after), end)
+
+    def rhythm(self, query: WeeklyQuery) -> Rhythm:
+        method = self.method(query.method)
+        start, end = self.span(query, method)
+        if query.start is None:
+            # Most often the latest weeks have them, which saves reading years.
+            recent = min(end, self.latest or 0) - 3 * USUAL_DAYS * DAY_S
+            days = valid_days(self.results("summaries", method, recent, end))
+            if len(days) < USUAL_DAYS:
+                days = valid_days(self.results("summaries", method, start, end))
+            days = days[-USUAL_DAYS:]
+        elif len(days := valid_days(self.results("summaries", method, start, end))) > MOST_DAYS:
+            raise ProblemError(400, f"from, to: may hold {MOST_DAYS} valid days at most")
+        growing, kinds = list(self._open_segments()), self.record.streams
+        read = [rhythm_day(self.store, day, kinds, self.settings, growing) for day in days]
+        return rhythm_of(self.name, method, read)
 
     def acknowledged(self) -> Acknowledged | None:
         if not (self.record.watch.is_acknowledged and self.record.watch.seen):

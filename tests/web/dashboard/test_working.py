@@ -6,6 +6,7 @@ import re
 from axe_playwright_python.async_playwright import Axe
 from playwright.async_api import expect
 
+from bedrest.cli.main import main
 from bedrest.web.token_file import remove_token
 from tests.support.counts import ordinary_days, table
 from tests.support.site import until_now
@@ -131,3 +132,24 @@ async def test_a_file_dropped_on_the_fleet_shows_its_report(embedded_service, pa
     notes = {"name": "notes.txt", "mimeType": "text/plain", "buffer": b"Notes"}
     await page.get_by_label("Drop a recorded file").set_input_files(notes)
     await expect(page.get_by_text("notes.txt: is in no known format")).to_be_visible(timeout=90_000)
+
+
+async def test_the_device_page_and_the_report_show_sleep_and_the_rhythm(site, page, tmp_path):
+    await site.record(days=4)
+    await page.goto(f"{site.service.http_url}/#device=d1")
+    await page.get_by_role("button", name="Edit settings").click()
+    await page.get_by_label("Estimate sleep by").select_option("sadeh")
+    await page.get_by_role("button", name="Save").click()
+    (path := tmp_path / "a.csv").write_text(table(ordinary_days(4)))
+    assert (
+        main(["classify", str(path), "--set", "sleep_scorer=sadeh", "--report", f"{path}.html"])
+        == 0
+    )
+    for report in (None, path.with_suffix(".csv.html").read_text()):
+        if report:
+            await page.goto("about:blank")
+            await page.set_content(report)
+        await expect(page.locator(".nights tbody tr")).to_have_count(4)
+        await expect(page.locator(".measures")).to_contain_text("Bedtime23:00 ± 0 min")
+        await expect(page.get_by_text("estimated from stillness")).to_be_visible()
+        await check_access_for_all(page)

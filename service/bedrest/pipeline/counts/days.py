@@ -149,7 +149,8 @@ class BedrestDays(OpenDays[DaysState]):
             state.settled = moment
             state.brief_wake, state.rest_before_s = None, 0
 
-    def take_finished(self, settings: Settings) -> list[DayTally]:
+    def take_finished(self, settings: Settings, scored_until: float) -> list[DayTally]:
+        """A day also waits for the sleep scorer, which looks ahead, to pass its main bedrest."""
         state = self.state
         if not state.tallies or state.settled is None or state.settled < state.tallies[0].day.end:
             return []
@@ -160,6 +161,7 @@ class BedrestDays(OpenDays[DaysState]):
             tally
             for tally in state.tallies
             if tally.day.end <= state.settled
+            and (tally.main is None or tally.main.end <= scored_until)
             and not any(tally.day.start <= start < tally.day.end for start in undecided)
         ]
         if finished:

@@ -1,11 +1,20 @@
 """Writes a day's tally as a summary message."""
 
-from bedrest.messages.results import BedrestSummary, Doubt, Episodes, MainBedrest
+from bedrest.messages.results import (
+    BedrestSummary,
+    Doubt,
+    Episodes,
+    MainBedrest,
+    Sleep,
+    SleepSummary,
+)
 from bedrest.messages.settings import Settings, settings_from
 from bedrest.messages.times import format_time
 from bedrest.methods.base import NO_DATA, NON_WEAR, WAKE
-from bedrest.pipeline.catalog import COUNT_METHODS
+from bedrest.methods.sleep import sleep_in
+from bedrest.pipeline.catalog import COUNT_METHODS, scores_sleep
 from bedrest.pipeline.counts.days import Chain, DayTally
+from bedrest.pipeline.counts.sleep import SleepMinutes
 from bedrest.pipeline.days import overlap_s
 from bedrest.pipeline.doubts import MAX_MISSING_SHARE, raised, sentences
 from bedrest.pipeline.segments import Finalized
@@ -25,6 +34,7 @@ def finalized_day(
     *,
     from_raw: bool,
     main_goes_on: bool = False,
+    sleep: SleepMinutes | None = None,
 ) -> Finalized:
     day, settings = tally.day, settings_from(tally.settings)
     rest_label = COUNT_METHODS[method].rest_label
@@ -51,7 +61,22 @@ def finalized_day(
         doubts=doubts,
         warnings=[*sentences(doubts), *tally.warnings],
     )
+    if scores_sleep(method, settings):
+        found = None if main_goes_on else _sleep(sleep, main, settings)
+        summary = SleepSummary(**dict(summary), sleep=found)
     return Finalized(summary, day.start, day.end)
+
+
+def _sleep(minutes: SleepMinutes | None, main: Chain | None, settings: Settings) -> Sleep | None:
+    scorer = settings.sleep_scorer
+    if not (scorer and main and minutes and minutes.settings.sleep_scorer == scorer):
+        return None
+    if (marks := minutes.between(main.start, main.end)) is None:
+        return None
+    measures, onset = sleep_in(marks), None
+    if measures.latency_min is not None:
+        onset = format_time(main.start + 60 * measures.latency_min, settings.zone)
+    return Sleep(scorer=scorer, onset=onset, **measures._asdict())
 
 
 def _doubts(

@@ -9,13 +9,14 @@ from itertools import groupby
 from typing import Any
 
 from bedrest.messages.settings import Settings
-from bedrest.methods.base import NO_BUFFERING, WAKE, Snapshot, Span, Stateful
+from bedrest.methods.base import NO_BUFFERING, NON_WEAR, WAKE, Snapshot, Span, Stateful
 from bedrest.methods.overlay import MinuteCounts, Overlay
 from bedrest.methods.profiles import typical_count
-from bedrest.pipeline.catalog import COUNT_METHODS, days_differ, segments_differ
+from bedrest.pipeline.catalog import COUNT_METHODS, days_differ, scores_sleep, segments_differ
 from bedrest.pipeline.counts.days import BedrestDays, DayTally
 from bedrest.pipeline.counts.minutes import Minutes, filled
 from bedrest.pipeline.counts.run import Series
+from bedrest.pipeline.counts.sleep import SleepMinutes
 from bedrest.pipeline.counts.summary import APPROXIMATE, LONG_EPOCHS, finalized_day
 from bedrest.pipeline.days import Day
 from bedrest.pipeline.segments import Finalized, Segmenter, finalized_segment
@@ -56,6 +57,7 @@ class CountTrack(Stateful[TrackState]):
         "room",
         "segmenter",
         "settings",
+        "sleep",
     )
 
     def __init__(self, device: str, name: str, settings: Settings, *, from_raw: bool) -> None:
@@ -68,9 +70,16 @@ class CountTrack(Stateful[TrackState]):
         self.segmenter = Segmenter()
         self.days = BedrestDays()
         self.settings, self.method = settings, self._build(settings)
+        self.sleep: SleepMinutes | None = None
+        self._configure_sleep(settings)
 
     def parts(self) -> Mapping[str, Stateful[Any]]:
-        return {"method": self.method, "segmenter": self.segmenter, "days": self.days}
+        always: dict[str, Stateful[Any]] = {
+            "method": self.method,
+            "segmenter": self.segmenter,
+            "days": self.days,
+        }
+        return always | ({"sleep": self.sleep} if self.sleep else {})
 
     def configure(self, settings: Settings) -> None:
         """An open recording goes on, so they must be settings that do not cut it."""
@@ -79,6 +88,16 @@ class CountTrack(Stateful[TrackState]):
             if settings.classifies_vm == self.settings.classifies_vm:
                 self.method.inherit(earlier)
         self.settings = settings
+        self._configure_sleep(settings)
+
+    def _configure_sleep(self, settings: Settings) -> None:
+        settings = settings.for_raw if self.from_raw else settings
+        if not scores_sleep(self.name, settings):
+            self.sleep = None
+        elif self.sleep and self.sleep.settings.sleep_scorer == settings.sleep_scorer:
+            self.sleep.configure(settings)
+        else:
+            self.sleep = SleepMinutes(settings)
 
     def snapshot(self) -> Snapshot:
         self._release()
@@ -109,7 +128,8 @@ class CountTrack(Stateful[TrackState]):
             if minutes.approximate and self.state.approximate_from is None:
                 self.state.approximate_from = start
             vm = wanted_vm and wanted_vm[first:last]
-            self._classify(signal[first:last], movement[first:last], vm, out)
+            axis1 = minutes.axis1[first:last] if self.sleep else ()
+            self._classify(MinuteCounts(signal[first:last], movement[first:last]), vm, axis1, out)
 
     def advance(self, time: float, out: list[Finalized]) -> None:
         """No more minutes end at or before this time."""
@@ -125,6 +145,8 @@ class CountTrack(Stateful[TrackState]):
         self._release()
         if self.state.origin is not None:
             self._take(self.method.finish(), out)
+            if self.sleep:
+                self.sleep.end_recording()
             self._close(self.segmenter.close(), out)
             self.state.origin = self.state.approximate_from = None
             self.configure(self.settings)
@@ -169,17 +191,19 @@ class CountTrack(Stateful[TrackState]):
         if state.origin is None:
             if state.end:
                 self.method.pause((start - state.end) // 60)
+                if self.sleep:
+                    self.sleep.pause((start - state.end) // 60)
             state.origin = state.end = start
             out.extend(self._segment(gap) for gap in self.segmenter.resume(start))
         else:
             missing = [math.nan] * ((start - state.end) // 60)
-            self._classify(missing, missing, None, out)
+            self._classify(MinuteCounts(missing, missing), None, missing, out)
 
     def _classify(
-        self, signal: Series, movement: Series, vm: Series | None, out: list[Finalized]
+        self, counts: MinuteCounts, vm: Series | None, axis1: Series, out: list[Finalized]
     ) -> None:
         # Pausing at fixed times makes an overdue summary the same however the data was cut.
-        state, days, first = self.state, self.days, 0
+        state, days, first, (signal, movement) = self.state, self.days, 0, counts
         while first < len(signal):
             tally = days.touch(state.end, self.settings)
             room = max(math.ceil((days.next_stop() - state.end) / 60), 1)
@@ -193,6 +217,8 @@ class CountTrack(Stateful[TrackState]):
                 tally.warn(ONE_AXIS)
             if state.approximate_from is not None:
                 tally.warn(APPROXIMATE if self.from_raw else LONG_EPOCHS)
+            if self.sleep:
+                self.sleep.feed(state.end, axis1[first:last])
             self._take(
                 self.method.feed(MinuteCounts(signal[first:last], movement[first:last])), out
             )
@@ -209,6 +235,8 @@ class CountTrack(Stateful[TrackState]):
             span = Span(label, origin + 60 * first, origin + 60 * last, closed)
             if label != self.segmenter.open_label:
                 self._close(self.segmenter.close(), out)
+            if self.sleep and label == NON_WEAR:
+                self.sleep.not_worn(span.start, span.end)
             self.days.add(span, self.settings)
             self._close(self.segmenter.add(span), out)
 
@@ -218,8 +246,13 @@ class CountTrack(Stateful[TrackState]):
             out.append(self._segment(segment))
 
     def _tell_finished_days(self, out: list[Finalized]) -> None:
-        for tally in self.days.take_finished(self.settings):
+        sleep = self.sleep
+        for tally in self.days.take_finished(
+            self.settings, sleep.scored_until if sleep else math.inf
+        ):
             out.append(self._day(tally))
+        if sleep and (tallies := self.days.state.tallies):
+            sleep.forget_before(tallies[0].day.start)
 
     def _segment(self, span: Span) -> Finalized:
         since = self.state.approximate_from
@@ -233,7 +266,13 @@ class CountTrack(Stateful[TrackState]):
         main = self.days.main_chain(tally)
         goes_on = overdue and main is self.days.state.chain
         return finalized_day(
-            self.device, self.name, tally, main, from_raw=self.from_raw, main_goes_on=goes_on
+            self.device,
+            self.name,
+            tally,
+            main,
+            from_raw=self.from_raw,
+            main_goes_on=goes_on,
+            sleep=self.sleep,
         )
 
 

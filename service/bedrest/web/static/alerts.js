@@ -17,7 +17,12 @@ export function badges({ device, label, state, alert, acknowledged: seen, doubts
       actionButton({ ...about, class: "small" }, "Acknowledge", () =>
         acknowledge(device, alert).then(go),
       ),
-    seen && el("small", {}, `Seen by ${seen.by}, ${momentText(seen.at, settings.timezone)}`),
+    seen &&
+      el(
+        "small",
+        {},
+        `Seen${seen.by.startsWith("(") ? "" : ` by ${seen.by}`}, ${momentText(seen.at, settings.timezone)}`,
+      ),
     doubts.map(doubtBadge),
   );
 }

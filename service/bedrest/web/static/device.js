@@ -63,9 +63,10 @@ export function deviceView({ place, go, me, fleetLink }) {
 
   async function loadLane(method, days, known) {
     const [from, to] = [days[0].start, days.at(-1).end];
-    const [segments, summaries] = await Promise.all(
-      ["segments", "summaries"].map((what) => getAll(`${path}/${what}`, { method, from, to })),
-    );
+    const [rhythm, segments, summaries] = await Promise.all([
+      get(`${path}/rhythm`, { method, to }),
+      ...["segments", "summaries"].map((what) => getAll(`${path}/${what}`, { method, from, to })),
+    ]);
     const growing = known.open_segments.find((segment) => segment.method === method);
     if (growing && moment(growing.start) < to && !segments.some((s) => s.start === growing.start))
       segments.push({ ...growing, end: growing.settled_until, growing: true });
@@ -77,7 +78,7 @@ export function deviceView({ place, go, me, fleetLink }) {
       const later = await get(`${path}/segments`, { method, from: to, limit: 1 });
       if (later.items.length) open = null;
     }
-    return { method, segments, summaries, open };
+    return { method, segments, summaries, rhythm, open };
   }
 
   async function showDays(known) {

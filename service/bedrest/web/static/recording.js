@@ -4,21 +4,25 @@ import { actogram } from "./actogram.js";
 import { dailyTable } from "./daily.js";
 import { card, choice, el, region } from "./dom.js";
 import { methodName } from "./labels.js";
+import { rhythmList, sleepTable } from "./rhythm.js";
 import { signalsOf } from "./signals.js";
 
 /** `dayTools` and `tableTools` stand beside the two headings. */
 export function recordingView(dayTools = null, tableTools = null) {
   const [switches, picture, table] = [region({ class: "switches" }), region(), region()];
+  const [nights, rhythm] = [region(), region()];
   const node = el(
     "div",
     {},
     card("Actogram", dayTools, switches.node, picture.node),
     card("Days", tableTools, table.node),
+    nights.node,
+    rhythm.node,
   );
   const wanted = { method: "tree", signal: null };
   let method, latest;
 
-  /** `data` is what `actogram` takes, with `summaries` in each lane. */
+  /** `data` is what `actogram` takes, with `summaries` and `rhythm` in each lane. */
   function show(data) {
     // The switches outlive the data that they were drawn with.
     latest = data;
@@ -39,8 +43,16 @@ export function recordingView(dayTools = null, tableTools = null) {
       choice("Signal", signals, signal, choose("signal")),
     ]);
     picture.show([data, method, signal], () => actogram({ ...data, method, signal }));
-    const summaries = data.lanes.find((lane) => lane.method === method)?.summaries ?? [];
+    const { summaries = [], ...lane } = data.lanes.find((each) => each.method === method) ?? {};
     table.show(summaries, () => dailyTable(summaries));
+    nights.show(summaries, () => {
+      const sleep = sleepTable(summaries);
+      return sleep && card("Sleep", null, sleep);
+    });
+    rhythm.show(
+      lane.rhythm ?? null,
+      () => lane.rhythm && card("Rhythm", null, rhythmList(lane.rhythm)),
+    );
   }
   return { node, show, method: () => method };
 }

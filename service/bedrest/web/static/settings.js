@@ -11,7 +11,12 @@ export const PROFILES = [
   ["youth-waist", "Youth, waist"],
   ["preschool-waist", "Preschool, waist"],
 ];
-const SHAPE_RESULTS = ["timezone", "profile", "count_scale"];
+const SHAPE_RESULTS = ["timezone", "profile", "count_scale", "sleep_scorer"];
+const SCORERS = [
+  ["", "None"],
+  ["sadeh", "Sadeh"],
+  ["cole-kripke", "Cole–Kripke"],
+];
 const ALERT_FIELDS = {
   alert_bedrest_min: "Alert after minutes in bed",
   alert_non_wear_min: "Alert after minutes not worn",
@@ -122,7 +127,8 @@ export function settingsForm({ device, settings }, me, close) {
       field("Time zone", zoneInput(settings.timezone)),
       field("Profile", select({ name: "profile" }, PROFILES, settings.profile)),
       field("Scale of counts", text("count_scale"), "1 for an ActiGraph, auto for another maker"),
-      field("A new zone, profile or scale", select({ name: "from" }, reach, "")),
+      field("Estimate sleep by", select({ name: "sleep_scorer" }, SCORERS, settings.sleep_scorer)),
+      field("A new zone, profile, scale or scorer", select({ name: "from" }, reach, "")),
       Object.entries(ALERT_FIELDS).map(([name, words]) =>
         field(words, text(name, { type: "number", min: 0, step: "any", placeholder: "Off" })),
       ),

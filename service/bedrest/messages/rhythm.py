@@ -1,0 +1,39 @@
+"""The rhythm of rest and activity over weeks. Times of day are on the wearer's clock, as HH:MM."""
+
+from typing import Literal
+
+from pydantic import BaseModel, Field
+
+USUAL_DAYS, MOST_DAYS = 14, 366
+
+
+class ActiveHours(BaseModel):
+    start: str
+    mean: float = Field(description="counts a minute")
+
+
+class Timing(BaseModel):
+    mean: str
+    sd_min: float
+
+
+class Rhythm(BaseModel):
+    """`days` counts the valid days used. `reasons` says why each measure that is null is so."""
+
+    type: Literal["rhythm"] = "rhythm"
+    device: str
+    method: str
+    days: int
+    first_date: str | None = None
+    last_date: str | None = None
+    doubted_days: int = 0
+    regularity_index: float | None = None
+    interdaily_stability: float | None = None
+    intradaily_variability: float | None = None
+    relative_amplitude: float | None = None
+    l5: ActiveHours | None = None
+    m10: ActiveHours | None = None
+    bedtime: Timing | None = None
+    midpoint: Timing | None = None
+    rising: Timing | None = None
+    reasons: dict[str, str] = {}

@@ -1,0 +1,137 @@
+"""Lays valid days out on the wearer's clock, and measures their rhythm.
+
+The hour that a clock change skips is missing. Of the hour that it repeats, the first is used.
+"""
+
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+from typing import Any, NamedTuple
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from bedrest.messages.rhythm import ActiveHours, Rhythm, Timing
+from bedrest.messages.times import moment_at, parse_time
+from bedrest.methods import rhythm
+from bedrest.methods.arrays import Floats
+from bedrest.methods.rhythm import DAY_MIN
+
+FEWEST_DAYS = 3
+# Every zone's offset, and each change of it, falls on such a step.
+QUARTER_MIN = 15
+OF_ACTIVITY = ("interdaily_stability", "intradaily_variability", "relative_amplitude", "l5", "m10")
+OF_NIGHTS = ("bedtime", "midpoint", "rising")
+Summary = Mapping[str, Any]
+
+
+class RhythmDay(NamedTuple):
+    """A valid day, and for each of its minutes whether it was rest and its count, or NaN."""
+
+    summary: Summary
+    resting: Floats
+    counts: Floats | None
+
+
+def rhythm_of(device: str, method: str, days: Sequence[RhythmDay]) -> Rhythm:
+    measured = ("regularity_index", *OF_ACTIVITY, *OF_NIGHTS)
+    if len(days) < FEWEST_DAYS:
+        values: dict[str, Any] = {}
+        reasons = dict.fromkeys(measured, f"needs {FEWEST_DAYS} valid days, and has {len(days)}")
+    else:
+        first_hour = datetime.fromisoformat(days[-1].summary["start"]).hour
+        resting, counts = _on_the_clock(days, first_hour)
+        values = {"regularity_index": _rounded(rhythm.regularity_index(resting), 1)}
+        values |= _of_activity(rhythm.hourly_means(counts), first_hour) | _of_nights(days)
+        reasons = {"regularity_index": "needs 12 hours that are known on two days in a row"}
+        reasons |= dict.fromkeys(
+            OF_ACTIVITY, "needs counts that vary, from every hour of the clock"
+        )
+        reasons |= dict.fromkeys(
+            OF_NIGHTS, f"needs {FEWEST_DAYS} nights, not evenly round the clock"
+        )
+    return Rhythm(
+        device=device,
+        method=method,
+        days=len(days),
+        first_date=days[0].summary["date"] if days else None,
+        last_date=days[-1].summary["date"] if days else None,
+        doubted_days=sum(bool(day.summary.get("doubts")) for day in days),
+        reasons={name: reasons[name] for name in measured if values.get(name) is None},
+        **values,
+    )
+
+
+def _on_the_clock(days: Sequence[RhythmDay], first_hour: int) -> tuple[Floats, Floats]:
+    """Rest and counts, in rows of 24 hours that begin at an hour of the clock."""
+    clock = np.concatenate([_clock_minutes(day) for day in days]) - 60 * first_hour
+    clock, firsts = np.unique(clock, return_index=True)
+    dates, rows = np.unique(clock // DAY_MIN, return_inverse=True)
+    places = np.minimum(np.diff(dates, prepend=dates[0]), 2).cumsum()
+    resting = np.concatenate([day.resting for day in days])
+    counts = np.concatenate(
+        [day.resting * np.nan if day.counts is None else day.counts for day in days]
+    )
+    laid_out = np.full((2, places[-1] + 1, DAY_MIN), np.nan)
+    laid_out[:, places[rows], clock % DAY_MIN] = resting[firsts], counts[firsts]
+    return laid_out[0], laid_out[1]
+
+
+def _clock_minutes(day: RhythmDay) -> Any:
+    zone, first = ZoneInfo(day.summary["timezone"]), int(parse_time(day.summary["start"])) // 60
+    minutes = first + np.arange(len(day.resting))
+    quarters, which = np.unique(minutes // QUARTER_MIN * QUARTER_MIN, return_inverse=True)
+    offsets = [moment_at(60 * at, zone).utcoffset() for at in quarters.tolist()]
+    return (
+        minutes
+        + np.array([int(offset.total_seconds()) // 60 if offset else 0 for offset in offsets])[
+            which
+        ]
+    )
+
+
+def _of_activity(hours: Floats, first_hour: int) -> dict[str, Any]:
+    values: dict[str, Any] = {
+        "interdaily_stability": _rounded(rhythm.interdaily_stability(hours), 4),
+        "intradaily_variability": _rounded(rhythm.intradaily_variability(hours), 4),
+    }
+    if (day := rhythm.average_day(hours)) is not None and day.any():
+        least, most = rhythm.least_and_most_active(day)
+        values["relative_amplitude"] = round((most.mean - least.mean) / (most.mean + least.mean), 4)
+        for name, (start, mean) in ("l5", least), ("m10", most):
+            values[name] = ActiveHours(
+                start=_time_of_day(60 * (start + first_hour)), mean=round(mean, 2)
+            )
+    return values
+
+
+def _of_nights(days: Sequence[RhythmDay]) -> dict[str, Timing]:
+    nights = [times for day in days if (times := _night_of(day.summary))]
+    if len(nights) < FEWEST_DAYS:
+        return {}
+    found = dict(zip(OF_NIGHTS, map(rhythm.circular, zip(*nights, strict=True)), strict=True))
+    return {
+        name: Timing(mean=_time_of_day(each[0]), sd_min=round(each[1], 1))
+        for name, each in found.items()
+        if each
+    }
+
+
+def _night_of(summary: Summary) -> list[float] | None:
+    """Its start, middle and end, in minutes on the clock."""
+    main = summary.get("main_bedrest") or {}
+    start, end = main.get("start"), main.get("end")
+    if summary.get("total_sleep_s"):
+        start, end = summary["sleep_onset"], summary["waking_time"]
+    if not (start and end):
+        return None
+    start, end, zone = parse_time(start), parse_time(end), ZoneInfo(summary["timezone"])
+    moments = (moment_at(at, zone) for at in (start, (start + end) / 2, end))
+    return [60 * at.hour + at.minute + at.second / 60 for at in moments]
+
+
+def _time_of_day(minutes: float) -> str:
+    return "{:02}:{:02}".format(*divmod(round(minutes) % DAY_MIN, 60))
+
+
+def _rounded(value: float | None, digits: int) -> float | None:
+    return None if value is None else round(value, digits)
