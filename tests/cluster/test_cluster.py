@@ -257,11 +257,28 @@ async def test_a_worker_with_another_prefix_is_refused(cluster):
     assert cluster.password_file.read_text() not in done.stderr
 
 
+async def leader_of_the_log(cluster, link):
+    leader = (await link.api(f"STREAM.INFO.{LOG}"))["cluster"]["leader"]
+    (node,) = (node for node in cluster.nodes if node.name == leader)
+    (process,) = (p for p in psutil.Process().children() if str(node.config) in p.cmdline())
+    return node, process
+
+
+@pytest.mark.slow
+async def test_results_go_on_while_a_nats_node_hangs(cluster, report):
+    async with open_link(cluster.nats_urls) as link:
+        _, process = await leader_of_the_log(cluster, link)
+    async with busy_ward("hung", listeners(cluster)) as ward:
+        process.suspend()
+        try:
+            report("NATS node hung", await ward.answers_everywhere("after"))
+        finally:
+            process.resume()
+
+
 async def test_a_killed_nats_node_loses_nothing_and_the_log_is_trimmed(cluster, report):
     async with open_link(cluster.nats_urls) as link:
-        leader = (await link.api(f"STREAM.INFO.{LOG}"))["cluster"]["leader"]
-        (node,) = (node for node in cluster.nodes if node.name == leader)
-        (process,) = (p for p in psutil.Process().children() if str(node.config) in p.cmdline())
+        node, process = await leader_of_the_log(cluster, link)
         async with busy_ward("node", listeners(cluster)) as ward:
             process.kill()
             report("NATS node killed", await ward.answers_everywhere("after"))
@@ -287,3 +304,18 @@ async def test_only_the_last_worker_to_stop_says_offline(cluster):
     await last.stop()
     assert [worker.process.returncode for worker in (*others, last)] == [0, 0]
     assert await retained_status(address) == "offline"
+
+
+@pytest.mark.slow
+async def test_the_status_goes_offline_when_all_workers_crash_at_once(cluster):
+    workers = await cluster.add_workers(2)
+    async with connected_client(listeners(cluster)[1]) as watcher:
+        await until(lambda: watcher.statuses[-1:] == ["online"], "online")
+        for worker in workers:
+            worker.process.kill()
+        await until(lambda: watcher.statuses[-1] == "offline", "offline", 60)
+
+    async def retained_everywhere():
+        return {await retained_status(address) for address in listeners(cluster)} == {"offline"}
+
+    await until(retained_everywhere, "offline to be retained")

@@ -5,7 +5,7 @@ import psutil
 import pytest
 
 from bedrest.cli.main import main
-from bedrest.cluster.log import log_subject
+from bedrest.cluster.log import Elections, log_subject
 from tests.support.brokers import until
 from tests.support.service import BEDREST, has_ended, wait_for_readiness
 
@@ -53,3 +53,13 @@ def test_a_wrong_call_is_explained_without_its_password(arguments, cause, capsys
 @pytest.mark.parametrize("tail", ["", "a b/counts", "*/>", "a//b/", "é\r\n/x", "d/" + "k" * 9000])
 def test_any_topic_of_a_fleet_gives_a_subject_that_nats_takes(tail):
     assert re.fullmatch(r"bedrest-inputs\.\d+(\.[!-)+-\-/-=?-~]{1,400})+", log_subject(tail, 16))
+
+
+def test_a_source_that_stays_silent_costs_two_elections_and_no_more():
+    elections, led_for_s, called_at = Elections(), 500, []
+    for second in range(600):
+        led_for_s += 1
+        if elections.may_call(led_for_s):
+            called_at.append(second)
+            led_for_s = 0
+    assert called_at == [0, 11]

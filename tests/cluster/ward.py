@@ -5,12 +5,14 @@ import json
 import random
 import time
 from contextlib import AsyncExitStack, asynccontextmanager
-from itertools import count
+from itertools import count, cycle
 
+from bedrest.cluster.listeners import CONNECT_S
 from bedrest.messages.inputs import parse_input
 from bedrest.messages.topics import DEFAULT_PREFIX, input_topic
 from bedrest.offline import classify_messages
 from bedrest.store.partitions import DEFAULT_PARTITIONS, partition_of
+from bedrest.transport.mqtt.connection import BrokerError, MqttConnection
 from tests.crashes.clients import Sender, Subscriber, running
 from tests.support.brokers import until
 from tests.support.engine import unnumbered
@@ -46,12 +48,19 @@ async def wait_for_shares(workers, *shares):
 
 
 def roaming(kind, addresses):
-    """A client that takes any of the listeners each time it connects."""
+    """A client that takes any listener, and moves on from one that gives no answer."""
+    turns = cycle(random.sample(addresses, len(addresses)))
 
     class Roaming(kind):
-        async def connect(self):
-            self._address = random.choice(addresses)
-            await super().connect()
+        async def open(self, **how):
+            try:
+                connection = await asyncio.wait_for(
+                    MqttConnection.open(next(turns), **how), CONNECT_S
+                )
+            except TimeoutError:
+                raise BrokerError("no answer") from None
+            connection.expect_answers(CONNECT_S, lambda: None)
+            return connection
 
     return Roaming(None)
 
@@ -60,6 +69,8 @@ class Ward:
     def __init__(self, name, addresses):
         self.name = name
         self.devices = one_in_each_partition(name)
+        # Wearers who get the same inputs by HTTP.
+        self.posters = []
         self.sender = roaming(Sender, addresses)
         self.subscriber = roaming(Subscriber, addresses)
         self._unsent = list(INPUTS)
@@ -90,7 +101,7 @@ class Ward:
         self.send(len(INPUTS))
         subscriber = self.subscriber
         messages = [parse_input(kind, json.dumps(body).encode()) for kind, body in INPUTS]
-        for device in self.devices:
+        for device in self.devices + self.posters:
             expected = unnumbered(classify_messages(device, messages, {}).results)
             assert len(expected) == 7
             await until(

@@ -33,11 +33,19 @@ async def running(client):
             await task
 
 
-class Sender:
+class Connecting:
+    def __init__(self, address):
+        self._address = address
+
+    async def open(self, **how):
+        return await MqttConnection.open(self._address, **how)
+
+
+class Sender(Connecting):
     """Sends a message again only if the broker never acknowledged it."""
 
     def __init__(self, address):
-        self._address = address
+        super().__init__(address)
         self._unsent = deque()
         self._unacknowledged = {}
         self._count = 0
@@ -51,7 +59,7 @@ class Sender:
     async def connect(self):
         self._unsent.extendleft(reversed(self._unacknowledged.values()))
         self._unacknowledged.clear()
-        async with await MqttConnection.open(self._address) as connection:
+        async with await self.open() as connection:
             while True:
                 connection.check()
                 if not self._unsent:
@@ -63,11 +71,11 @@ class Sender:
                 await connection.publish(*message, on_ack=done)
 
 
-class Subscriber:
+class Subscriber(Connecting):
     """Has a persistent session, and applies results in the order of their `seq`."""
 
     def __init__(self, address):
-        self._address = address
+        super().__init__(address)
         self.subscribed = asyncio.Event()
         self.rejections = []
         self.contradictions = set()
@@ -87,9 +95,7 @@ class Subscriber:
                 self.note(bytes(message.payload))
                 connection.acknowledge(message.mid, message.qos)
 
-        connection = await MqttConnection.open(
-            self._address, client_id="subscriber", persistent=True, on_message=receive
-        )
+        connection = await self.open(client_id="subscriber", persistent=True, on_message=receive)
         async with connection:
             for message in early:
                 receive(message)
@@ -119,6 +125,13 @@ class Subscriber:
             elif result["type"] == "summary":
                 held[result["method"], result["date"]] = result
         return unnumbered(held.values())
+
+    def numbered(self):
+        return {
+            (device, seq): json.loads(payload)
+            for device, payloads in self._payloads.items()
+            for seq, payload in payloads.items()
+        }
 
     def skipped_numbers(self, device):
         seen = self._payloads[device]

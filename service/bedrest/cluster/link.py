@@ -3,6 +3,7 @@
 import asyncio
 import json
 import logging
+import random
 import re
 from collections.abc import AsyncIterator, Callable, Iterator
 from contextlib import asynccontextmanager, contextmanager, suppress
@@ -19,7 +20,8 @@ from bedrest.transport.mqtt.connection import BrokerError
 
 # An answer takes milliseconds. After so long, the node that should give it is gone.
 ANSWER_S = 2
-PING_EVERY_S = 2
+# A node that leaves two unanswered is given up.
+PING_EVERY_S = 1
 RECONNECT_EVERY_S = 0.5
 
 log = logging.getLogger(__name__)
@@ -105,6 +107,15 @@ class Link:
         answer = await self.ask(f"$JS.API.{call}", json.dumps(body).encode() if body else b"")
         return await self.outcome(answer)
 
+    async def find(self, call: str, **body: object) -> dict[str, Any] | None:
+        """Like `api`, but None if there is no such stream, consumer or message."""
+        try:
+            return await self.api(call, **body)
+        except ApiError as error:
+            if not error.not_found:
+                raise
+            return None
+
     async def outcome(self, answer: "asyncio.Future[Msg]") -> dict[str, Any]:
         with _as_broker_errors():
             message = answer.result() if answer.done() else await asyncio.wait_for(answer, ANSWER_S)
@@ -150,12 +161,13 @@ async def open_link(urls: str) -> AsyncIterator[Link]:
             last_cause = cause
             log.warning("NATS: %s; trying again", cause)
 
-    client = Client()
+    client, nodes = Client(), urls.split(",")
     user, password = login_in(urls) or (None, None)
     try:
         with _as_broker_errors():
             await client.connect(
-                urls.split(","),
+                random.sample(nodes, len(nodes)),
+                dont_randomize=True,  # So that it leaves a node for another, not for the same.
                 user=user,
                 password=password,
                 max_reconnect_attempts=-1,

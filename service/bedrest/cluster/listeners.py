@@ -2,7 +2,9 @@
 
 import asyncio
 import random
+import time
 from collections.abc import Awaitable, Callable
+from functools import partial
 from typing import Any, NoReturn
 from urllib.parse import urlsplit
 
@@ -20,6 +22,10 @@ from bedrest.transport.publisher import Publisher
 
 # A node that takes longer is cut off from the others, or waits for an election.
 CONNECT_S = 3
+# A node that hangs keeps its connections open, so only its silence tells.
+PATIENCE_S = 3
+# For so long the other nodes go first, after silence and after a refusal.
+SILENT_S, REFUSED_S = 10, 1
 
 
 class Listeners:
@@ -37,6 +43,7 @@ class Listeners:
         if not options.broker_user and (native := login_in(urls)):
             self._logins = {key: Login(*native, each.tls) for key, each in self._logins.items()}
         self._status = f"{options.prefix}/{STATUS}"
+        self._shunned_until: dict[BrokerAddress, float] = {}
 
     def named(self, name: str) -> Connect:
         async def connect(role: str, will: object = None, **how: Any) -> MqttConnection:
@@ -47,16 +54,34 @@ class Listeners:
 
     async def connect(self, **how: Any) -> MqttConnection:
         """To any that answers."""
-        for address in random.sample(self.addresses, len(self.addresses)):
+        for _ in self.addresses:
+            address = self._most_promising()
             try:
                 async with asyncio.timeout(CONNECT_S):
                     login = self._logins[address]
-                    return await MqttConnection.open(address, login=login, **how)
+                    connection = await MqttConnection.open(address, login=login, **how)
             except TimeoutError:
+                self._shun(address, SILENT_S)
                 failure = BrokerError(f"the broker at {address} gave no answer in {CONNECT_S} s")
             except BrokerError as error:
+                self._shun(address, REFUSED_S)
                 failure = error
+            else:
+                connection.expect_answers(PATIENCE_S, partial(self._shun, address, SILENT_S))
+                return connection
         raise failure
+
+    def _most_promising(self) -> BrokerAddress:
+        addresses, now = random.sample(self.addresses, len(self.addresses)), time.monotonic()
+        return min(addresses, key=lambda each: max(self._shunned_until.get(each, 0), now))
+
+    def _shun(self, address: BrokerAddress, seconds: float) -> None:
+        self._shunned_until[address] = time.monotonic() + seconds
+
+    async def say(self, status: bytes) -> None:
+        async with await self.connect() as connection:
+            await connection.publish(self._status, status, retain=True)
+            await connection.drain()
 
     async def greet(self) -> None:
         """The first MQTT connection makes the nodes create the stream that the log is fed from."""
@@ -71,12 +96,9 @@ class Listeners:
         """Only the last worker says `offline`, and takes that back if one has joined meanwhile."""
         if await others_run():
             return
-        async with await self.connect() as connection:
-            await connection.publish(self._status, b"offline", retain=True)
-            await connection.drain()
-            if await others_run():
-                await connection.publish(self._status, b"online", retain=True)
-                await connection.drain()
+        await self.say(b"offline")
+        if await others_run():
+            await self.say(b"online")
 
 
 class PartitionPublisher(Publisher):

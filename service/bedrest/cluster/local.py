@@ -49,10 +49,13 @@ class LocalNode:
                 "name": "bedrest",
                 "listen": f"{LOOPBACK}:{route}",
                 "routes": [f"nats://{LOOPBACK}:{port}" for port in routes],
+                "ping_interval": "1s",
+                "ping_max": 2,
             },
             "mqtt": {
                 "listen": f"{LOOPBACK}:{mqtt}",
                 "stream_replicas": REPLICAS,
+                "js_api_timeout": "2s",
                 "ack_wait": f"{RESEND_TO_SUBSCRIBER_S}s",
                 "max_ack_pending": WINDOW,
             },

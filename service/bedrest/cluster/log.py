@@ -7,12 +7,13 @@ on the topics themselves would lose acknowledged messages when its leader died.
 import asyncio
 import logging
 import re
+import time
 from datetime import datetime
 from typing import Any, NoReturn
 
 from nats.aio.msg import Msg
 
-from bedrest.cluster.link import ApiError, Link
+from bedrest.cluster.link import Link
 from bedrest.cluster.pause import Pause
 from bedrest.errors import BedrestError
 from bedrest.store.partitions import partition_of
@@ -26,6 +27,9 @@ REPLICAS = 3
 CHECK_EVERY_S = 1
 # The source sends a heartbeat every second.
 SOURCE_SILENT_S = 2
+LEADERS_GET_S = (2, 10)
+# A node that is cut off from the others keeps its clients, and can do nothing for them.
+LEAVE_NODE_S = 7
 # Longer than any valid topic, and far shorter than what makes the server hang up.
 LONGEST_TAIL = 200
 _UNFIT_FOR_SUBJECTS = re.compile(r"[^!-~]|[*>]")
@@ -50,6 +54,26 @@ def _led_for_s(info: dict[str, Any]) -> float:
     return (datetime.fromisoformat(info["ts"]) - datetime.fromisoformat(since)).total_seconds()
 
 
+class Elections:
+    """When to ask for another leader of the log, within one spell of silence from its source.
+
+    A leader that asked for its source during an election waits some 40 s to ask again, and a new
+    one asks at once. But an election also cuts short the leader's own tries. So the second leader
+    gets longer, and the third is left alone. Leaders are judged by their age, so that it makes no
+    difference how many workers ask.
+    """
+
+    def __init__(self) -> None:
+        self._patience_s = list(LEADERS_GET_S)
+        self._led_for_s = 0.0
+
+    def may_call(self, led_for_s: float) -> bool:
+        if led_for_s < self._led_for_s:
+            del self._patience_s[:1]
+        self._led_for_s = led_for_s
+        return bool(self._patience_s) and led_for_s > self._patience_s[0]
+
+
 class Log:
     def __init__(self, link: Link, prefix: str, partitions: int, store_id: str) -> None:
         self.ready = asyncio.Event()
@@ -61,30 +85,32 @@ class Log:
         self._partitions = partitions
         self._facts = {"prefix": prefix, "partitions": str(partitions), "store": store_id}
         self._source = ""
+        self._elections = Elections()
 
     async def run(self) -> NoReturn:
         """Create the log where it is missing, and keep watch on it."""
         await self._link.client.subscribe(
             input_subjects(self._prefix), queue=LOG, cb=self._append_unstored
         )
-        pause = Pause("log")
+        pause, answered_at = Pause("log"), time.monotonic()
         while True:
             try:
                 if await self._is_fed():
                     self.ready.set()
                 else:
                     self.ready.clear()
+                answered_at = time.monotonic()
                 await asyncio.sleep(CHECK_EVERY_S if self.ready.is_set() else CHECK_EVERY_S / 5)
             except BrokerError as error:
                 self.ready.clear()
+                if time.monotonic() > answered_at + LEAVE_NODE_S:
+                    await self._link.client.force_reconnect()
+                    answered_at = time.monotonic()
                 await pause.after(error)
 
     async def _is_fed(self) -> bool:
-        try:
-            stream = await self._link.api(f"STREAM.INFO.{LOG}")
-        except ApiError as error:
-            if not error.not_found:
-                raise
+        stream = await self._link.find(f"STREAM.INFO.{LOG}")
+        if stream is None:
             # A source that is missing is tried again only after many seconds.
             await self._link.api(f"STREAM.INFO.{STREAM}")
             stream = await self._link.api(f"STREAM.CREATE.{LOG}", **self._config())
@@ -98,22 +124,19 @@ class Log:
             return False
         self.sourcing_lag = source["num_pending"] + source["num_ack_pending"]
         if 0 <= stream["sources"][0]["active"] < SOURCE_SILENT_S * 10**9:
+            self._elections = Elections()
             return True
-        if _led_for_s(source) > 0 and _led_for_s(stream) > SOURCE_SILENT_S:
-            # A leader that asked for its source during an election waits some 40 s to ask again.
-            # A new one asks at once.
+        if _led_for_s(source) > 0 and self._elections.may_call(_led_for_s(stream)):
             log.info("the log's source is silent; asking NATS for another leader")
             await self._link.api(f"STREAM.LEADER.STEPDOWN.{LOG}")
         return False
 
     async def _source_consumer(self) -> dict[str, Any] | None:
         """Until the server has made it, inputs are acknowledged and dropped."""
-        if self._source:
-            try:
-                return await self._link.api(f"CONSUMER.INFO.{STREAM}.{self._source}")
-            except ApiError as error:
-                if not error.not_found:
-                    raise
+        if self._source and (
+            known := await self._link.find(f"CONSUMER.INFO.{STREAM}.{self._source}")
+        ):
+            return known
         offset = 0
         while names := (await self._link.api(f"CONSUMER.NAMES.{STREAM}", offset=offset))[
             "consumers"

@@ -12,7 +12,7 @@ from typing import NamedTuple, NoReturn
 from nats.aio.msg import Msg
 
 from bedrest.cluster.appending import logged_delivery
-from bedrest.cluster.link import ApiError, Link
+from bedrest.cluster.link import Link
 from bedrest.cluster.log import LOG, subjects_of
 from bedrest.cluster.pause import Pause
 from bedrest.transport.embedded.input_stream import topic_of
@@ -133,10 +133,5 @@ class PartitionReader:
 
     async def _exists(self, mark: Mark) -> bool:
         """Asks the leader, since a replica may be behind."""
-        try:
-            found = await self._link.api(f"STREAM.MSG.GET.{LOG}", seq=mark.sequence)
-        except ApiError as error:
-            if not error.not_found:
-                raise
-            return False
-        return bool(found["message"]["time"] == mark.time)
+        found = await self._link.find(f"STREAM.MSG.GET.{LOG}", seq=mark.sequence)
+        return found is not None and found["message"]["time"] == mark.time

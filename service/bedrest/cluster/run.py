@@ -14,6 +14,7 @@ from bedrest.cluster.log import Log
 from bedrest.cluster.member import Member
 from bedrest.cluster.partition import Job, Shared
 from bedrest.cluster.requests import Asker
+from bedrest.cluster.status import StatusWatch
 from bedrest.engine.engine import Delivery
 from bedrest.errors import BedrestError
 from bedrest.node.credentials import check_access
@@ -115,6 +116,7 @@ class RunningWorker:
         stack.push_async_callback(self._leave, member)
         tasks.spawn(stack, member.run())
         await tasks.wait_for(member.joined)
+        tasks.spawn(stack, StatusWatch(link, self._listeners, options.prefix).run())
 
     async def _submit(self, deliveries: list[Delivery]) -> None:
         if not self._append:

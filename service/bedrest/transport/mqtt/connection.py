@@ -52,7 +52,7 @@ CLOSE_TIMEOUT_S = 2
 SESSION_NEVER_EXPIRES = 0xFFFFFFFF
 # paho's cost for each message grows with the number in flight.
 PUBLISH_WINDOW = 100
-PINGRESP = b"\xd0\x00"
+PINGREQ, PINGRESP = b"\xc0\x00", b"\xd0\x00"
 
 
 class BrokerError(BedrestError):
@@ -108,7 +108,8 @@ class MqttConnection:
         self._wire = Wire(sock, self._read, self._drop)
         self._paho_socket = PahoSocket(self._wire)
         self._accepted = False
-        self._reads = self._reads_at_tick = 0
+        self._reads = self._reads_at_tick = self._silent_s = 0
+        self._patience: tuple[int, Callable[[], None]] | None = None
         self._window = PUBLISH_WINDOW
         self._in_flight: dict[int, tuple[OnAck | None, OnRefusal | None]] = {}
         self._refusals: dict[int, int] = {}
@@ -237,6 +238,10 @@ class MqttConnection:
         """A call that acknowledges them all, in order."""
         return partial(self._wire.write, acknowledgements(messages))
 
+    def expect_answers(self, within_s: int, on_silence: Callable[[], None]) -> None:
+        """Ping whenever all is quiet, and give up on a broker that stays silent so long."""
+        self._patience = within_s, on_silence
+
     def pause_reading(self) -> None:
         self._wire.pause()
 
@@ -295,8 +300,16 @@ class MqttConnection:
         self._ticker = self._loop.call_later(1, self._tick)
         if self._accepted and self._reads != self._reads_at_tick:
             # paho sees no message, and the answer to its ping may be far behind them.
-            self._reads_at_tick = self._reads
+            self._reads_at_tick, self._silent_s = self._reads, 0
             self._hand_to_paho(PINGRESP)
+        elif self._patience and not self._wire.paused:
+            # Ticks are counted, not seconds: while this process stands still it hears nothing.
+            self._silent_s += 1
+            self._wire.write(PINGREQ)
+            within_s, on_silence = self._patience
+            if self._silent_s > within_s:
+                on_silence()
+                self._drop(f"it gave no answer in {within_s} s")
         self._client.loop_misc()
 
     def _read(self, piece: bytes) -> None:
