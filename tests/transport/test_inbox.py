@@ -19,6 +19,7 @@ async def test_what_arrived_together_is_never_split_between_batches(monkeypatch)
 
 async def test_a_small_batch_waits_for_more_but_not_for_more_than_the_broker_sends(monkeypatch):
     monkeypatch.setattr(limits, "GATHER_S", 60)
+    monkeypatch.setattr(limits, "WORTHWHILE", 0)
     inbox = Inbox()
     inbox.put_together([ONE] * 20, 20)
     await inbox.take(1)

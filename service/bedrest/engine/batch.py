@@ -23,4 +23,6 @@ class Batch:
     # Unix time, and the clock that runs only while the service listens.
     now: float
     clock: float
+    # Over so many minutes the devices' summaries may be spread, or all would come at noon.
+    spread_min: int = 0
     report: BatchReport = field(default_factory=BatchReport)

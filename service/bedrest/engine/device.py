@@ -142,16 +142,16 @@ class Device:
         """What `add` does, in far fewer steps, if this is the minute of counts due next."""
         log = self.logs[0] if self.logs else None
         out: list[Finalized] = []
-        if type(log) is not CountLog or not (label := log.take_next_minute(minute, out)):
+        if type(log) is not CountLog or not (
+            label := log.take_next_minute(minute, batch.spread_min, out)
+        ):
             return False
         steady = self.silence.goes_on_sending(batch.clock) and len(self.logs) == 1
-        if (
-            out
-            or self.changed
-            or not (steady and self.live.is_as_before(label, minute[1], batch.now))
-        ):
+        if self.changed or not (steady and self.live.is_as_before(label, minute[1], batch.now)):
             self._note_new_data(batch)
             self._publish_and_save(out, batch)
+        elif out:
+            self._publish_and_save(out, batch, update_live=False)
         return True
 
     def revise(self, batch: Batch, time_is_up: TimeIsUp) -> None:
@@ -173,6 +173,11 @@ class Device:
 
     def on_timer(self, batch: Batch, sending_since: float = -math.inf) -> None:
         """Do what the time since its last new data calls for."""
+        out: list[Finalized] = []
+        for log in self.logs:
+            if not log.is_stale:
+                log.pipeline.catch_up(out)
+        self._publish(out, batch)
         passed, latest = (
             self.silence.on_timer(batch.clock, self._waits(), sending_since),
             self.latest,
@@ -232,15 +237,18 @@ class Device:
     def _publish_and_save(
         self, out: list[Finalized], batch: Batch, *, update_live: bool = True
     ) -> None:
-        if out:
-            self._publication(batch).publish(out)
-            self._note_days(out)
-            self.changed = True
+        self._publish(out, batch)
         if update_live:
             self._update_live_state(batch)
         self._upkeep(batch)
         if self.changed:
             self._save()
+
+    def _publish(self, out: list[Finalized], batch: Batch) -> None:
+        if results := [owed for log in self.logs for owed in log.take_owed()] + out:
+            self._publication(batch).publish(results)
+            self._note_days(results)
+            self.changed = True
 
     def _upkeep(self, batch: Batch) -> None:
         horizon, record = self._horizon(), self.record
@@ -263,8 +271,7 @@ class Device:
             log.record.finalized_at, self.changed = log.latest, True
             if not log.is_stale:
                 log.preview_end(out)
-        self._publication(batch).publish(out)
-        self._note_days(out)
+        self._publish(out, batch)
         return bool(due)
 
     def _note_days(self, out: list[Finalized]) -> None:

@@ -36,6 +36,7 @@ __all__ = ["ACKNOWLEDGE", "ERASE", "BatchReport", "Delivery", "Engine", "EngineO
 
 # For each kind of work that can wait, in each batch, so that new messages never wait long.
 SLICE_S = 0.1
+LONGEST_SPREAD_MIN = 20
 ERASE, ACKNOWLEDGE = "erase", "acknowledge"
 # In the audit trail. No token can have such a name.
 BY_MESSAGE, BY_RETENTION, BY_ANYONE = "(a message)", "(retention)", "(no token)"
@@ -169,7 +170,8 @@ class Engine:
         return self._fleet.device(name).latest
 
     def _commit(self, work: Callable[[], None], now: float) -> BatchReport:
-        self._batch, announced_to = Batch(now, self._clock.time), self._announced_to
+        spread_min = min(len(self._fleet) // self._options.devices_a_minute, LONGEST_SPREAD_MIN)
+        self._batch, announced_to = Batch(now, self._clock.time, spread_min), self._announced_to
         try:
             with self._store.transaction():
                 work()
@@ -199,7 +201,7 @@ class Engine:
                 and not (retained or careful or name in waiting or name in suspects)
                 and (minute := one_minute(payload))
                 and minute[0] <= latest_start
-                and (device := fleet.cached(name))
+                and (device := fleet.cached(name) or self._loaded(name))
                 and device.take_next_minute(minute, batch)
             ):
                 fleet.had_data(device)
@@ -223,6 +225,12 @@ class Engine:
                 )
         if next_minutes:
             batch.report.accepted["counts"] += next_minutes
+
+    def _loaded(self, name: str) -> Device | None:
+        """None leaves it to the long way, which gives the reason."""
+        with suppress(RejectedError, StillLoadingError):
+            return self._fleet.device(name) if is_device_id(name) else None
+        return None
 
     def _take_or_defer(self, job: Job, spent: dict[str, float]) -> None:
         share_s = FAIR_SHARE_S - spent.get(job.device, 0)

@@ -20,6 +20,8 @@ class EngineOptions:
     retention_days: float | None = None
     max_devices: int = 2_000_000
     max_in_memory: int = 250_000
+    # Summaries are spread over a further minute for so many devices in memory.
+    devices_a_minute: int = 1000
     home_assistant: bool = False
     # Whether others are served while the code for raw data loads, which takes a second.
     loads_in_background: bool = False

@@ -67,13 +67,13 @@ class Stateful(Generic[State]):
 
     def snapshot(self) -> Snapshot:
         state_type: Any = type(self.state)
-        own: Snapshot = _adapter(state_type).dump_python(self.state, mode="json")
+        own: Snapshot = _adapter(state_type).serializer.to_python(self.state, mode="json")
         return own | {name: part.snapshot() for name, part in self.parts().items()}
 
     def restore(self, snapshot: Snapshot) -> None:
         """Carry on from a snapshot that was taken under the same settings."""
         state_type: Any = type(self.state)
-        self.state = _adapter(state_type).validate_python(snapshot)
+        self.state = _adapter(state_type).validator.validate_python(snapshot)
         self.restored()
         for name, part in self.parts().items():
             part.restore(snapshot[name])

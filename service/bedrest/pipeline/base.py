@@ -139,6 +139,9 @@ class Pipeline(Stateful[PipelineState], ABC, Generic[D]):
             track.finish(out)
         self._ended()
 
+    def catch_up(self, out: list[Finalized]) -> None:
+        """Finalize what was allowed to wait. It must come before a snapshot."""
+
     def _change(self, settings: Settings, at: float, out: list[Finalized]) -> None:
         self._advance(at, out)
         before = self.tracks()

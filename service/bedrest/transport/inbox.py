@@ -1,6 +1,7 @@
 """Messages that have been received and wait for their commit."""
 
 import asyncio
+import time
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
@@ -20,8 +21,12 @@ UNSTORED_MESSAGES = 50_000
 UNSTORED_BYTES = 32 * 2**20
 # Of a payload beyond the limit, only enough is kept for it to be rejected as that.
 KEPT_PAYLOAD = LARGEST_PAYLOAD + 1
-# A commit costs as much as dozens of messages, so a small batch waits this long for more.
-GATHER_S = 0.02
+# A commit costs as much as a hundred messages, so a batch waits for more: so long for the next,
+# and so many times at most.
+GATHER_S, GATHERS = 0.02, 10
+# With so many, the commit is a small part of the cost.
+WORTHWHILE = 400
+TRY_MORE_EVERY_S, AFTER_A_STALL_S = 0.25, 1
 
 
 def delivery_of(topic: str, payload: bytes | bytearray) -> Delivery:
@@ -80,9 +85,13 @@ class Inbox:
     def __init__(self) -> None:
         self.closed = False
         self.dropped = 0
+        self.trickles = False
+        """Messages keep coming, too slowly to fill a batch, so there is no hurry to read each."""
         self._waiting: deque[tuple[list[Received], int, _Allowance]] = deque()
         self._count = 0
-        self._large_batch = 0
+        self._worth_waiting_for = 0
+        self._try_more_at = 0.0
+        self._is_urgent = False
         self._awaited = 1
         self._room = _Allowance(BATCHES_WAITING * BATCH_MESSAGES, BATCHES_WAITING * BATCH_BYTES)
         self._unstored_room = _Allowance(UNSTORED_MESSAGES, UNSTORED_BYTES)
@@ -101,6 +110,11 @@ class Inbox:
             self._taken.clear()
             await self._taken.wait()
 
+    async def lull(self) -> None:
+        """For an intake to wait between reads, each of which costs as much as a few messages."""
+        if self.trickles:
+            await asyncio.sleep(GATHER_S / 2)
+
     def put(self, received: Received) -> None:
         """After `close` a message is left unacknowledged, for the next start."""
         self._append([received], received.size, self._room)
@@ -109,7 +123,7 @@ class Inbox:
         """Returns once they cannot be lost. The caller sees to it that few wait here at a time."""
         if self.closed:
             raise StoreError("the service is stopping")
-        committed = asyncio.Event()
+        committed, self._is_urgent = asyncio.Event(), True
         received = [*map(Received, deliveries), Received(None, None, committed.set)]
         self.put_together(received, sum(each.size for each in received))
         await committed.wait()
@@ -137,7 +151,8 @@ class Inbox:
             batch_room.spend(len(received), size)
             batch += received
         self._count -= len(batch)
-        self._large_batch = max(self._large_batch, len(batch))
+        self._worth_waiting_for = max(self._worth_waiting_for, len(batch) // 2)
+        self._is_urgent = False
         self._taken.set()
         return batch
 
@@ -149,9 +164,24 @@ class Inbox:
         """A broker sends only so many unacknowledged, and waiting for more would stall it.
 
         Half of a recent batch is surely within that number, and leaves it the other half to send.
+        A stall looks like any pause in the flow. Now and then twice as many are tried.
         """
-        if not await self._wait_for(self._large_batch // 2, GATHER_S):
-            self._large_batch = self._large_batch * 7 // 8
+        if time.monotonic() > self._try_more_at:
+            self._try_more_at = time.monotonic() + TRY_MORE_EVERY_S
+            known = self._worth_waiting_for
+            self._worth_waiting_for = max(known, min(2 * known + 1, WORTHWHILE))
+        for _ in range(GATHERS):
+            before = self._count
+            if await self._wait_for(self._worth_waiting_for, GATHER_S) or not self.has_room:
+                break
+            if self._is_urgent or self._count == before:
+                self._worth_waiting_for = 0
+                self._try_more_at = time.monotonic() + AFTER_A_STALL_S
+                break
+        else:
+            self.trickles = True
+            return
+        self.trickles = False
 
     async def _wait_for(self, count: int, wait_s: float) -> bool:
         if self._count < count and self.has_room:

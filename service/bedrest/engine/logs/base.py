@@ -22,9 +22,7 @@ from bedrest.pipeline.base import D, Diary, Pipeline, no_diary
 from bedrest.pipeline.schedule import Schedule
 from bedrest.pipeline.segments import Finalized
 
-# In the data's own time. The first bounds what loading a device has to replay. Only the newest
-# snapshot within each of the second is kept, for revisions.
-SNAPSHOT_EVERY_S = 3 * 3600
+# In the data's own time. Only the newest snapshot within each is kept, for revisions.
 KEPT_EVERY_S = 12 * 3600
 
 TimeIsUp = Callable[[], bool]
@@ -60,6 +58,8 @@ class InputLog(ABC, Generic[D]):
 
     kind: ClassVar[str]
     pipeline_type: ClassVar[type[Pipeline[Any]]]
+    # In the data's own time. It bounds what loading a device has to replay.
+    snapshot_every_s: ClassVar[int] = 3 * 3600
     pipeline: Pipeline[D]
 
     def __init__(
@@ -68,12 +68,13 @@ class InputLog(ABC, Generic[D]):
         self.live = live
         self.store, self.device, self.record, self.schedule = store, device, record, schedule
         self._restore()
+        replayed: list[Finalized] = []
         if self.is_stale:
             stored_until = store.last_input_end(device, self.kind)
         else:
-            # What this finalizes was committed with the data.
-            self._feed_stored([], None)
+            self._feed_stored(replayed, None)
             stored_until = self.pipeline.latest
+        self._loaded(replayed)
         # The end of the latest datum.
         self.latest = -math.inf if stored_until is None else stored_until
 
@@ -149,8 +150,13 @@ class InputLog(ABC, Generic[D]):
         self.record.stale_from = None if finished else self.pipeline.frontier
         return replayed
 
+    def take_owed(self) -> list[Finalized]:
+        """Results that may have been left unpublished when the device last left memory."""
+        return []
+
     def preview_end(self, out: list[Finalized]) -> None:
         """Finalize what an `end` after the latest datum would, and change nothing."""
+        self.pipeline.catch_up(out)
         twin = self._new_pipeline()
         twin.restore(self.pipeline.snapshot())
         for run in self._held_back():
@@ -170,6 +176,9 @@ class InputLog(ABC, Generic[D]):
 
     def stored(self, start: float, end: float = math.inf) -> Iterator[D]:
         return stored_runs(self.pipeline, self.store, self.kind, start, end)
+
+    def _loaded(self, replayed: list[Finalized]) -> None:
+        """What loading has finalized again was committed with the data."""
 
     def _held_back(self) -> list[D]:
         """What has been received but has not reached the log yet."""
@@ -218,8 +227,8 @@ class InputLog(ABC, Generic[D]):
 
     def _plan_snapshot(self, after: float) -> None:
         # Each device has its own turn, so that a fleet's snapshots do not all come at once.
-        turn = zlib.crc32(self.device.encode())
-        self.snapshot_due = after + SNAPSHOT_EVERY_S - (after + turn) % SNAPSHOT_EVERY_S
+        turn, every_s = zlib.crc32(self.device.encode()), self.snapshot_every_s
+        self.snapshot_due = after + every_s - (after + turn) % every_s
 
     def _restore(self) -> None:
         self.pipeline = self._new_pipeline()

@@ -1,10 +1,9 @@
 """Snapshots as they are stored: versioned JSON, compressed."""
 
-import json
 import zlib
 from typing import Any
 
-from pydantic_core import to_json
+from pydantic_core import from_json, to_json
 
 from bedrest.errors import BedrestError
 from bedrest.methods.base import BEDREST, Snapshot, Stateful
@@ -22,7 +21,7 @@ def encode_snapshot(stateful: Stateful[Any]) -> bytes:
 
 
 def decode_snapshot(payload: bytes) -> Snapshot:
-    saved: Snapshot = json.loads(zlib.decompress(payload))
+    saved: Snapshot = from_json(zlib.decompress(payload))
     if saved["version"] > SNAPSHOT_VERSION:
         raise BedrestError(f"snapshot version {saved['version']} is from a newer bedrest")
     if saved["version"] == 1:

@@ -84,11 +84,12 @@ class BedrestDays(OpenDays[DaysState]):
             tally.nights = shared(tally.nights)
         self.state.newest = shared(self.state.newest)
 
-    @property
-    def only_open_day(self) -> Day | None:
-        """None while an older day still waits to be told."""
+    def minutes_untold(self, moment: int, leeway: int) -> int:
+        """How many more can pass before a day must be told, if it may wait for `leeway`."""
         tallies = self.state.tallies
-        return tallies[0].day if len(tallies) == 1 else None
+        if len(tallies) == 1:
+            return max((tallies[0].day.end - moment) // 60 - 1, 0) + leeway
+        return min(leeway, (self.next_stop() - moment) // 60 - 1) if tallies else 0
 
     def touch(self, moment: int, settings: Settings) -> DayTally:
         """The day of the newest minute, begun if need be."""

@@ -1,7 +1,7 @@
 """Epoch counts in; the results of every method on counts out."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from bedrest.messages.one_minute import OneMinute
@@ -11,7 +11,7 @@ from bedrest.pipeline.base import D, Estimate, Pipeline, Track
 from bedrest.pipeline.catalog import COUNT_METHODS, methods_for
 from bedrest.pipeline.counts.live import LiveTrack
 from bedrest.pipeline.counts.minutes import Minutes, MinuteSummer, norm
-from bedrest.pipeline.counts.run import CountRun
+from bedrest.pipeline.counts.run import CountRun, joined
 from bedrest.pipeline.counts.track import CountTrack
 from bedrest.pipeline.days import Day
 from bedrest.pipeline.schedule import Schedule
@@ -54,11 +54,11 @@ class CountTracks(Stateful[MinuteSummer]):
         self._feed_minutes(self.state.sum_up(counts, settings.min_minute_s), out)
 
     def feed_next(
-        self, start: int, end: int, axis1: float, vm: float, out: list[Finalized]
+        self, start: int, end: int, axis1: float, vm: float, spread_min: int, out: list[Finalized]
     ) -> str | None:
         """Take the whole minute after the last that was given. Returns its live label."""
         for track in self.tracks:
-            track.feed_next(end, axis1, vm, out)
+            track.feed_next(end, axis1, vm, spread_min, out)
         return self.live.feed_next(start, end, axis1, vm) if self.live else None
 
     def advance(self, time: float, settings: Settings, out: list[Finalized]) -> None:
@@ -102,6 +102,10 @@ class CountPipeline(PipelineOnCounts[CountRun]):
     def decode(start: float, end: float, payload: bytes) -> CountRun:
         return CountRun.decode(start, end, payload)
 
+    @staticmethod
+    def in_pieces(runs: Iterable[CountRun]) -> Iterator[CountRun]:
+        return (piece for run in joined(runs) for piece in run.pieces())
+
     def tracks(self) -> Mapping[str, Track]:
         return self.counts.by_method()
 
@@ -112,7 +116,7 @@ class CountPipeline(PipelineOnCounts[CountRun]):
         return CountTrack(self.device, method, self.settings, from_raw=False).empty_day(day)
 
     def feed_if_next(
-        self, minute: OneMinute, schedule: Schedule, out: list[Finalized]
+        self, minute: OneMinute, schedule: Schedule, spread_min: int, out: list[Finalized]
     ) -> str | None:
         """What `feed` does, in far fewer steps, for the minute that is due next.
 
@@ -127,7 +131,11 @@ class CountPipeline(PipelineOnCounts[CountRun]):
         if vm is None:
             vm = math.nan if axis2 is None or axis3 is None else norm(axis1, axis2, axis3)
         state.frontier = state.latest = end
-        return self.counts.feed_next(start, end, axis1, vm, out)
+        return self.counts.feed_next(start, end, axis1, vm, spread_min, out)
+
+    def catch_up(self, out: list[Finalized]) -> None:
+        for track in self.counts.tracks:
+            track.catch_up(out)
 
     def _configure(self, settings: Settings) -> None:
         self.counts.configure(

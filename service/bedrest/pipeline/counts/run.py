@@ -2,7 +2,7 @@
 
 import math
 import struct
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import groupby
@@ -18,6 +18,7 @@ Axes = tuple[Series | None, ...]
 """axis1, axis2, axis3 and vm; None for one that was not sent."""
 HEADER_BYTES = 2
 PIECE_S, PIECE_EPOCHS = 6 * 3600, 3600
+JOINED_EPOCHS = 180
 _AXES, _APPROXIMATE, _FLOAT32 = 0x0F, 0x40, 0x80
 _WHOLE_IN_FLOAT32 = 2**24
 _ONE_SHORT = struct.Struct("<BBf")
@@ -116,6 +117,16 @@ class CountRun:
             return [self]
         return [self._slice(first, min(first + size, length)) for first in range(0, length, size)]
 
+    def is_continued_by(self, run: Self) -> bool:
+        alike = (self.end, self.epoch_s, self.approximate) == (
+            run.start,
+            run.epoch_s,
+            run.approximate,
+        )
+        return alike and all(
+            (a is None) == (b is None) for a, b in zip(self.axes, run.axes, strict=True)
+        )
+
     def runs(self) -> list[Self]:
         """The stretches without a missing epoch."""
         if not math.isnan(sum(self.axes[0] or ())):
@@ -169,3 +180,19 @@ class CountRun:
                 runs.append(self._slice(index, index + length))
             index += length
         return runs
+
+
+def joined(runs: Iterable[CountRun]) -> Iterator[CountRun]:
+    """Short runs that go on from each other as one, since feeding costs most for each run."""
+    held: CountRun | None = None
+    for run in runs:
+        if held and len(held) < JOINED_EPOCHS and held.is_continued_by(run):
+            pairs = zip(held.axes, run.axes, strict=True)
+            axes = tuple(first and second and (*first, *second) for first, second in pairs)
+            held = CountRun(held.start, run.end, run.epoch_s, axes, run.approximate)
+            continue
+        if held:
+            yield held
+        held = run
+    if held:
+        yield held

@@ -2,6 +2,7 @@
 
 import math
 import struct
+import zlib
 from array import array
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -42,7 +43,7 @@ class CountTrack(Stateful[TrackState]):
     """Each verb appends what it finalizes to `out`.
 
     Thirty minutes cost little more to feed than one, so single minutes are held back for as long
-    as the method is sure that they finalize nothing.
+    as the method is sure that they finalize no segment.
     """
 
     __slots__ = (
@@ -100,11 +101,18 @@ class CountTrack(Stateful[TrackState]):
             self.sleep = SleepMinutes(settings)
 
     def snapshot(self) -> Snapshot:
-        self._release()
+        finalized: list[Finalized] = []
+        self.catch_up(finalized)
+        assert not finalized
         return super().snapshot()
 
-    def feed_next(self, end: int, axis1: float, vm: float, out: list[Finalized]) -> None:
-        """Take the minute after the last that was given. `vm` is NaN if it is not known."""
+    def feed_next(
+        self, end: int, axis1: float, vm: float, spread_min: int, out: list[Finalized]
+    ) -> None:
+        """Take the minute after the last that was given. `vm` is NaN if it is not known.
+
+        A summary may come up to `spread_min` minutes later than it could.
+        """
         if vm == vm:
             self.held_vm = self.held_vm.ljust(len(self.held), _UNKNOWN) + _COUNT.pack(vm)
         self.held += _COUNT.pack(axis1)
@@ -112,12 +120,19 @@ class CountTrack(Stateful[TrackState]):
             self.room -= 1
             return
         self._feed_held(end, out)
-        if day := self.days.only_open_day:
+        leeway = spread_min and zlib.crc32(self.device.encode()) % (spread_min + 1)
+        if (untold := self.days.minutes_untold(end, leeway)) > 0:
             steps, self.ceiling = self.method.safe_to_buffer(self.segmenter.open_label or WAKE)
-            self.room = min(steps, (day.end - end) // 60 - 1, MAX_HELD)
+            self.room = min(steps, untold, MAX_HELD)
+
+    def catch_up(self, out: list[Finalized]) -> None:
+        """Feed the minutes that are held."""
+        self.room = 0
+        if self.held:
+            self._feed_held(self.state.end + 60 * len(self.held) // _COUNT.size, out)
 
     def feed(self, minutes: Minutes, out: list[Finalized]) -> None:
-        self._release()
+        self.catch_up(out)
         movement = minutes.axis1 if minutes.vm is None else filled(minutes.vm, minutes.axis1)
         wants_vm = COUNT_METHODS[self.name].follows_signal and self.settings.classifies_vm
         signal = movement if wants_vm else minutes.axis1
@@ -133,7 +148,7 @@ class CountTrack(Stateful[TrackState]):
 
     def advance(self, time: float, out: list[Finalized]) -> None:
         """No more minutes end at or before this time."""
-        self._release()
+        self.catch_up(out)
         state, minute = self.state, int(time // 60) * 60
         if state.origin is not None and minute - state.end > self.settings.max_gap_min * 60:
             self.end_recording(out)
@@ -142,7 +157,7 @@ class CountTrack(Stateful[TrackState]):
             self._tell_finished_days(out)
 
     def end_recording(self, out: list[Finalized]) -> None:
-        self._release()
+        self.catch_up(out)
         if self.state.origin is not None:
             self._take(self.method.finish(), out)
             if self.sleep:
@@ -168,13 +183,6 @@ class CountTrack(Stateful[TrackState]):
 
     def _build(self, settings: Settings) -> Overlay:
         return COUNT_METHODS[self.name].build(settings.for_raw if self.from_raw else settings)
-
-    def _release(self) -> None:
-        self.room = 0
-        if self.held:
-            finalized: list[Finalized] = []
-            self._feed_held(self.state.end + 60 * len(self.held) // _COUNT.size, finalized)
-            assert not finalized
 
     def _feed_held(self, end: int, out: list[Finalized]) -> None:
         axis1 = array("d", self.held).tolist()

@@ -14,6 +14,7 @@ from bedrest.engine.ports import Deferred, DeviceRow, KeptRejection, Row
 from bedrest.errors import StoreError
 from bedrest.messages.topics import device_of
 from bedrest.store.partitions import partition_of
+from bedrest.store.postgres import joining
 from bedrest.store.postgres.connection import Connection, SpoiledError
 from bedrest.store.postgres.transaction import Transaction
 from bedrest.store.searches import DEFERRED, DEVICES, OUTBOX, REJECTIONS, Scope
@@ -119,6 +120,16 @@ class PostgresStore(SqlStore):
 
     def add_input(self, device: str, kind: str, row: Row) -> None:
         self._write(Scope("inputs", device), _ADD_INPUT, device, kind, *row)
+
+    def inputs(self, device: str, kind: str, after: float) -> Iterator[Row]:
+        rows = super().inputs(device, kind, after)
+        return joining.without_overlap(rows) if kind == joining.KIND else rows
+
+    def add_snapshot(self, device: str, kind: str, time: float, snapshot: bytes) -> None:
+        super().add_snapshot(device, kind, time, snapshot)
+        if kind == joining.KIND:
+            since = time - joining.LOOK_BACK_S
+            self._write(Scope("inputs", device), joining.JOIN, device, since, time)
 
     def keep_rejection(self, rejection: KeptRejection, most: int) -> None:
         with self._writing() as transaction:

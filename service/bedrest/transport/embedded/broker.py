@@ -8,8 +8,6 @@ from collections.abc import Awaitable, Callable
 from pathlib import Path
 from typing import NoReturn
 
-from nats.aio.client import Client
-
 from bedrest.errors import BedrestError
 from bedrest.private_file import write_private
 from bedrest.transport.address import (
@@ -21,7 +19,7 @@ from bedrest.transport.address import (
     reachable_at,
 )
 from bedrest.transport.embedded.config import BrokerSetup, server_config
-from bedrest.transport.embedded.input_stream import InputClient
+from bedrest.transport.embedded.input_client import InputClient
 from bedrest.transport.embedded.nats_process import NatsProcess, installed_binary
 from bedrest.transport.embedded.permissions import (
     NATIVE_USER,
@@ -116,7 +114,7 @@ class EmbeddedBroker:
             await server.stop()
             self._server = None
 
-    async def connect(self, *, backstage: bool = False) -> Client:
+    async def connect(self, *, backstage: bool = False) -> InputClient:
         """A connection to the native port, which never reconnects by itself."""
         if not self._server or not (self._open or backstage):
             raise BrokerError("the embedded broker is not running")

@@ -7,7 +7,6 @@ would do too, but stands still for ten seconds after every start of the server.
 import uuid
 from typing import NamedTuple
 
-from nats.aio.client import Client
 from nats.js import JetStreamContext
 from nats.js.api import AckPolicy, ConsumerConfig
 from nats.js.errors import APIError, NotFoundError, ServiceUnavailableError
@@ -23,21 +22,6 @@ CONSUMER = "bedrest"
 RESEND_AFTER_S = 365 * 86400
 WRITTEN_STREAMS = (STREAM, "$MQTT_sess", "$MQTT_rmsgs", "$MQTT_qos2in", "$MQTT_out")
 NO_SUCH_SEQUENCE = 2**62
-_QOS_1_HEADERS = b"NATS/1.0\r\nNmqtt-Pub:1\r\n"
-
-
-class InputClient(Client):
-    """A subscription for QoS 0 inputs is sent those at QoS 1 too, which the stream also holds.
-
-    They are dropped here, before their headers are parsed and they are queued. This only saves
-    time: a subscriber must still look at the header.
-    """
-
-    async def _process_msg(
-        self, sid: int, subject: bytes, reply: bytes, data: bytes, headers: bytes
-    ) -> None:
-        if reply or not headers or not headers.startswith(_QOS_1_HEADERS):
-            await super()._process_msg(sid, subject, reply, data, headers)
 
 
 class StreamPosition(NamedTuple):
@@ -71,12 +55,12 @@ def topic_of(subject: str) -> str:
     )
 
 
-def sequences_of(reply: str) -> tuple[int, int]:
+def sequences_of(reply: bytes) -> tuple[int, int]:
     """A message's number in its stream and in its consumer, at a fraction of `Msg.metadata`'s cost.
 
     They follow `$JS.ACK.[domain.account.]stream.consumer.deliveries` in its reply subject.
     """
-    tokens = reply.split(".")
+    tokens = reply.split(b".")
     at = 5 if len(tokens) == 9 else 7
     return int(tokens[at]), int(tokens[at + 1])
 

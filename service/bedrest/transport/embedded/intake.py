@@ -8,12 +8,14 @@ from contextlib import asynccontextmanager, suppress
 from functools import partial
 from typing import NoReturn
 
-from nats.aio.client import Client
 from nats.aio.msg import Msg
 from nats.errors import Error as NatsError
 
+from bedrest.engine.engine import Delivery
+from bedrest.engine.repeats import Retained
 from bedrest.transport.embedded.broker import EmbeddedBroker
 from bedrest.transport.embedded.config import MAX_PAYLOAD
+from bedrest.transport.embedded.input_client import InputClient, Stored
 from bedrest.transport.embedded.input_stream import (
     CONSUMER,
     STORED,
@@ -26,9 +28,17 @@ from bedrest.transport.embedded.input_stream import (
     topic_of,
     write_fault,
 )
-from bedrest.transport.inbox import BATCH_MESSAGES, Inbox, IntakeHealth, Received, delivery_of
+from bedrest.transport.inbox import (
+    BATCH_MESSAGES,
+    KEPT_PAYLOAD,
+    Inbox,
+    IntakeHealth,
+    Received,
+    delivery_of,
+)
 from bedrest.transport.mqtt.connection import ANSWER_TIMEOUT_S, BrokerError
 from bedrest.transport.retry import keep_running
+from bedrest.tuples import maker
 
 PULL_WAIT_S = 1
 CHECK_EVERY_S = 1
@@ -39,6 +49,7 @@ PULL_REQUEST = json.dumps(
 ).encode()
 
 Acknowledge = Callable[[], None]
+_delivery, _received = maker(Delivery), maker(Received)
 
 log = logging.getLogger(__name__)
 
@@ -77,7 +88,7 @@ class JetStreamIntake:
         self.health.fault = str(error)
 
     @asynccontextmanager
-    async def _connection(self, *, backstage: bool = False) -> AsyncIterator[Client]:
+    async def _connection(self, *, backstage: bool = False) -> AsyncIterator[InputClient]:
         client = None
         try:
             client = await self._broker.connect(backstage=backstage)
@@ -111,7 +122,7 @@ class JetStreamIntake:
             if self._inbox.has_room:
                 await puller.pull()
 
-    async def _check(self, client: Client) -> None:
+    async def _check(self, client: InputClient) -> None:
         jetstream = client.jetstream(timeout=ANSWER_TIMEOUT_S)
         if fault := await write_fault(jetstream):
             # The server never recovers from this while it runs. Its supervisor starts it again.
@@ -120,13 +131,20 @@ class JetStreamIntake:
             raise BrokerError(f"the embedded broker cannot store messages: {fault}")
         self.lag = (await jetstream.consumer_info(STREAM, CONSUMER)).num_pending
 
-    def _receive_stored(self, message: Msg, sequence: int, acknowledge: Acknowledge) -> None:
-        if sequence <= self._read_to.sequence:
-            self._inbox.put(Received(None, None, acknowledge))
-            return
-        self._read_to = StreamPosition(self._read_to.stream, sequence)
-        delivery = delivery_of(topic_of(message.subject.removeprefix(STORED)), message.data)
-        self._inbox.put(Received(delivery, str(self._read_to), acknowledge))
+    def _receive_stored(self, messages: list[Stored], acknowledge: Acknowledge) -> None:
+        done, last = self._read_to.sequence, sequences_of(messages[-1][1])[0]
+        if sequences_of(messages[0][1])[0] <= done:
+            messages = [each for each in messages if sequences_of(each[1])[0] > done]
+        received, size, skip = [], 0, len(STORED)
+        for subject, _, payload in messages:
+            topic = topic_of(subject[skip:].decode(errors="replace"))
+            delivery = _delivery((topic, payload[:KEPT_PAYLOAD], Retained.NO, None))
+            received.append(_received((delivery, None, None)))
+            size += len(topic) + len(delivery.payload)
+        self._read_to = StreamPosition(self._read_to.stream, max(done, last))
+        position = str(self._read_to) if messages else None
+        final = received.pop().delivery if received else None
+        self._inbox.put_together([*received, Received(final, position, acknowledge)], size)
 
     async def _receive_unstored(self, message: Msg) -> None:
         if (message.headers or {}).get(QOS_HEADER, "0") == "0":
@@ -134,9 +152,7 @@ class JetStreamIntake:
 
 
 class _Puller:
-    """Pull requests answered into a callback, which costs a third of what `fetch()` does."""
-
-    def __init__(self, client: Client) -> None:
+    def __init__(self, client: InputClient) -> None:
         self._client = client
         self._requests = f"$JS.API.CONSUMER.MSG.NEXT.{STREAM}.{CONSUMER}"
         self._replies = client.new_inbox()
@@ -145,26 +161,27 @@ class _Puller:
         self._done_up_to = ""
         self._answered = asyncio.Event()
 
-    async def rewind(self, receive: Callable[[Msg, int, Acknowledge], None]) -> None:
+    async def rewind(self, receive: Callable[[list[Stored], Acknowledge], None]) -> None:
         """Start again at the oldest message that was not acknowledged."""
 
-        async def on_reply(message: Msg) -> None:
-            if not message.reply:
-                self._finish((message.headers or {}).get("Status", ""))
-            elif not self._fault:
-                in_stream, in_consumer = sequences_of(message.reply)
-                self._delivered += 1
-                if in_consumer != self._delivered:
-                    self._finish("a message went missing")
-                    return
-                receive(message, in_stream, partial(self._note_done, message.reply))
+        def on_stored(messages: list[Stored]) -> None:
+            reply = messages[-1][1]
+            self._delivered += len(messages)
+            if sequences_of(reply)[1] != self._delivered:
+                self._finish("a message went missing")
+            if not self._fault:
+                receive(messages, partial(self._note_done, reply.decode()))
+
+        async def on_status(message: Msg) -> None:
+            self._finish((message.headers or {}).get("Status", ""))
 
         reset = f"$JS.API.CONSUMER.RESET.{STREAM}.{CONSUMER}"
         answer = json.loads((await self._client.request(reset, timeout=ANSWER_TIMEOUT_S)).data)
         if "error" in answer:
             raise BrokerError(f"the embedded broker cannot rewind: {answer['error']}")
         self._delivered = answer["delivered"]["consumer_seq"]
-        await self._client.subscribe(self._replies, cb=on_reply)
+        self._client.on_stored = on_stored
+        await self._client.subscribe(self._replies, cb=on_status)
 
     def _note_done(self, reply: str) -> None:
         self._done_up_to = reply

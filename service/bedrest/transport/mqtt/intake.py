@@ -224,7 +224,7 @@ class MqttIntake:
         if echoed:
             self._probe.returned()
             self._settle()
-        if not self._inbox.has_room:
+        if self._inbox.trickles or not self._inbox.has_room:
             connection.pause_reading()
             full.set()
 
@@ -246,5 +246,6 @@ class MqttIntake:
         while True:
             await full.wait()
             await self._inbox.room()
+            await self._inbox.lull()
             full.clear()
             connection.resume_reading()
