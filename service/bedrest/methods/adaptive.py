@@ -46,7 +46,7 @@ def features(history: History, relatives: Sequence[float], minutes: int) -> Floa
     """
     past, row = np.empty((minutes, LIVE_FEATURES)), history.row
     for minute, relative in enumerate(relatives[:minutes]):
-        history.step(relative)
+        history.feed((relative,))
         past[minute] = row
     # The views of each minute, and whether it is present.
     seen = np.zeros((minutes + LOOK_AHEAD_MIN, VIEWS + 1))

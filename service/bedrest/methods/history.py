@@ -3,7 +3,7 @@
 import math
 import struct
 from array import array
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -125,33 +125,44 @@ class History(Stateful[HistoryState]):
             if MEMORIES_MIN[mean % len(MEMORIES_MIN)] < 100:
                 self._row[mean] = usual
 
-    def step(self, relative: float) -> None:
-        """Take a minute's count as a multiple of the level, NaN if missing."""
-        state, learned = self.state, None
-        if relative == relative:
-            # Written out, since this runs for every minute of every device.
+    def feed(self, relatives: Iterable[float]) -> None:
+        """Take minutes' counts as multiples of the level, NaN if missing."""
+        # Written out, since this runs for every minute of every device.
+        state, learn = self.state, self.habit.step
+        (
+            a0, a1, a2, a3, a4, a5, a6, m0, m1, m2, m3, m4, m5, m6, b0, b1, b2, b3, b4, b5, b6,
+        ) = _MEANS_PART.unpack_from(self._row)  # fmt: skip
+        r0, r1, r2, r3, r4, r5, r6 = _RATES
+        age, still, calm, busy = state.age, state.still, state.calm, state.busy
+        a = m = b = 0.0
+        outlook_changed = False
+        for relative in relatives:
+            if relative != relative:
+                outlook_changed |= learn(None)
+                continue
             a, m, b = views_of(relative)
-            (
-                a0, a1, a2, a3, a4, a5, a6, m0, m1, m2, m3, m4, m5, m6, b0, b1, b2, b3, b4, b5, b6,
-            ) = _MEANS_PART.unpack_from(self._row)  # fmt: skip
-            r0, r1, r2, r3, r4, r5, r6 = _RATES
-            age = state.age = state.age + 1
-            still = state.still = 0 if relative > 2 * MOVING else state.still + 1
-            calm = state.calm = 0 if b1 > 0.5 else state.calm + 1
-            busy = state.busy = 0 if m1 < 0.15 else state.busy + 1
+            age += 1
+            still = 0 if relative > 2 * MOVING else still + 1
+            calm = 0 if b1 > 0.5 else calm + 1
+            busy = 0 if m1 < 0.15 else busy + 1
+            a0, a1, a2 = a0 + (a - a0) * r0, a1 + (a - a1) * r1, a2 + (a - a2) * r2
+            m0, m1, m2 = m0 + (m - m0) * r0, m1 + (m - m1) * r1, m2 + (m - m2) * r2
+            b0, b1, b2 = b0 + (b - b0) * r0, b1 + (b - b1) * r1, b2 + (b - b2) * r2
+            a3, m3, b3 = a3 + (a - a3) * r3, m3 + (m - m3) * r3, b3 + (b - b3) * r3
+            a4, m4, b4 = a4 + (a - a4) * r4, m4 + (m - m4) * r4, b4 + (b - b4) * r4
+            a5, m5, b5 = a5 + (a - a5) * r5, m5 + (m - m5) * r5, b5 + (b - b5) * r5
+            a6, m6, b6 = a6 + (a - a6) * r6, m6 + (m - m6) * r6, b6 + (b - b6) * r6
+            if learn(a if still < LONGEST_STILL_LEARNED_MIN else None):
+                outlook_changed = True
+        if age != state.age:
+            state.age, state.still, state.calm, state.busy = age, still, calm, busy
             _MINUTE_PART.pack_into(
                 self._row, 0,
-                a0 + (a - a0) * r0, a1 + (a - a1) * r1, a2 + (a - a2) * r2, a3 + (a - a3) * r3,
-                a4 + (a - a4) * r4, a5 + (a - a5) * r5, a6 + (a - a6) * r6,
-                m0 + (m - m0) * r0, m1 + (m - m1) * r1, m2 + (m - m2) * r2, m3 + (m - m3) * r3,
-                m4 + (m - m4) * r4, m5 + (m - m5) * r5, m6 + (m - m6) * r6,
-                b0 + (b - b0) * r0, b1 + (b - b1) * r1, b2 + (b - b2) * r2, b3 + (b - b3) * r3,
-                b4 + (b - b4) * r4, b5 + (b - b5) * r5, b6 + (b - b6) * r6,
+                a0, a1, a2, a3, a4, a5, a6, m0, m1, m2, m3, m4, m5, m6, b0, b1, b2, b3, b4, b5, b6,
                 a, m, b,
                 age / (age + 360), still / (still + 15), calm / (calm + 60), busy / (busy + 20),
             )  # fmt: skip
-            learned = a if still < LONGEST_STILL_LEARNED_MIN else None
-        if self.habit.step(learned):
+        if outlook_changed:
             self._look_out()
 
     def _look_out(self) -> None:

@@ -8,7 +8,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from operator import mul
 from typing import Any, NamedTuple
@@ -62,8 +62,14 @@ class LiveCounts(Stateful[LiveCountsState], ABC):
         self.choi, self.state = choi, LiveCountsState()
 
     @abstractmethod
+    def feed(self, minutes: Iterable[tuple[float, float]]) -> None:
+        """Take each minute's signal and movement, NaN if it is missing."""
+
     def step(self, signal: float, movement: float) -> str:
-        """Take a minute, NaN if missing, and return its label."""
+        """Take one minute, and return its label."""
+        self.feed(((signal, movement),))
+        assert self.state.label
+        return self.state.label
 
     def steady(self) -> Steady:
         return UNSTEADY
@@ -103,36 +109,48 @@ class LiveAdaptive(LiveCounts):
         names = ("level", "history", "lead_up", "bedbound", "choi")
         return {name: part for name in names if (part := getattr(self, name))}
 
-    def step(self, signal: float, movement: float) -> str:
-        state, choi = self.state, self.choi
-        relative = self.level.relative(signal) if signal == signal else signal
-        surely_in_bed = self.bedbound is not None and self.bedbound.step(signal)
-        if choi:
-            self.lead_up.step(relative)
-            is_long_run = choi.observe(movement)
-            if movement != 0:
-                self.lead_up.follow(choi.still_from)
-            if is_long_run and self._is_left_lying(choi):
-                self.history.step(math.nan)
-                return self._not_worn(choi.still_from)
-        if state.label == NON_WEAR:
-            if signal != signal:
-                self.history.step(math.nan)
-                return self._not_worn(state.since)
-            # Hours of zeros say nothing about the wearer.
-            self.history.forget_the_last_hours()
-        self.history.step(relative)
-        # Nobody goes to bed while moving about, or gets up without moving. That is most minutes,
-        # and spares them the network.
-        agrees = BEDREST if relative == 0 else WAKE if relative > UP_AND_ABOUT else None
-        if agrees and agrees == state.label and not (surely_in_bed and agrees == WAKE):
-            state.minutes += 1
-            return agrees
-        row = self.history.row
-        log_odds = float(self.network.log_odds(row))
-        if log_odds < SURE and (surely_in_bed or is_plainly_resting(row)):
-            log_odds = SURE
-        return self._worn(log_odds, ADAPTIVE_HYSTERESIS)
+    def feed(self, minutes: Iterable[tuple[float, float]]) -> None:
+        state, choi, lead_up, history = self.state, self.choi, self.lead_up, self.history
+        relative_of, bedbound = self.level.relative, self.bedbound
+        # The history is brought up to date only when it is read, which costs half.
+        unread: list[float] = []
+        for signal, movement in minutes:
+            relative = relative_of(signal) if signal == signal else signal
+            surely_in_bed = bedbound is not None and bedbound.step(signal)
+            if choi:
+                lead_up.step(relative)
+                is_long_run = choi.observe(movement)
+                if movement != 0:
+                    lead_up.follow(choi.still_from)
+                if is_long_run and self._is_left_lying(choi):
+                    unread.append(math.nan)
+                    self._not_worn(choi.still_from)
+                    continue
+            if state.label == NON_WEAR:
+                if signal != signal:
+                    unread.append(math.nan)
+                    self._not_worn(state.since)
+                    continue
+                history.feed(unread)
+                unread.clear()
+                # Hours of zeros say nothing about the wearer.
+                history.forget_the_last_hours()
+            unread.append(relative)
+            # Nobody goes to bed while moving about, or gets up without moving. That is most
+            # minutes, and spares them the network.
+            agrees = BEDREST if relative == 0 else WAKE if relative > UP_AND_ABOUT else None
+            if agrees and agrees == state.label and not (surely_in_bed and agrees == WAKE):
+                state.minutes += 1
+                continue
+            history.feed(unread)
+            unread.clear()
+            row = history.row
+            log_odds = float(self.network.log_odds(row))
+            if log_odds < SURE and (surely_in_bed or is_plainly_resting(row)):
+                log_odds = SURE
+            self._worn(log_odds, ADAPTIVE_HYSTERESIS)
+        if unread:
+            history.feed(unread)
 
     def steady(self) -> Steady:
         label, choi, steps = self.state.label, self.choi, MAX_STEADY_MIN
@@ -163,7 +181,11 @@ class LiveMarkov(LiveCounts):
     def parts(self) -> Mapping[str, Stateful[Any]]:
         return {name: part for name in ("past", "scale", "choi") if (part := getattr(self, name))}
 
-    def step(self, signal: float, movement: float) -> str:
+    def feed(self, minutes: Iterable[tuple[float, float]]) -> None:
+        for signal, movement in minutes:
+            self._take(signal, movement)
+
+    def _take(self, signal: float, movement: float) -> str:
         count = self.factor * (self.scale.apply(signal) if self.scale else signal)
         if self.choi and self.choi.observe(movement):
             return self._not_worn(self.choi.still_from)

@@ -99,10 +99,12 @@ class Pipeline(Stateful[PipelineState], ABC, Generic[D]):
         self.device, self.diary, self.live = device, diary, live
         self.state = PipelineState()
         self._prepare()
-        self.restored()
+        self._adopt(settings_from({}))
 
     def restored(self) -> None:
-        self._adopt(settings_from(self.state.settings))
+        if (settings := settings_from(self.state.settings)) is not self.settings:
+            self._adopt(settings)
+        self.state.settings = settings.overrides
 
     @property
     def frontier(self) -> float:

@@ -11,7 +11,7 @@ from bedrest.methods.history import AT_REST, UP, first_row
 
 SNAPSHOT_VERSION = 2
 # A small window and table spare zlib most of its set-up, which would cost more than the work.
-_WINDOW_BITS, _MEMORY_LEVEL = 10, 3
+_WINDOW_BITS, _MEMORY_LEVEL = 11, 5
 
 
 def encode_snapshot(stateful: Stateful[Any]) -> bytes:

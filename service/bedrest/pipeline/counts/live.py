@@ -11,7 +11,7 @@ from bedrest.methods.base import NO_DATA, Snapshot, Stateful
 from bedrest.methods.live import UNSTEADY, LiveCounts
 from bedrest.pipeline.base import Estimate
 from bedrest.pipeline.catalog import build_live, state_settings
-from bedrest.pipeline.counts.minutes import Minutes
+from bedrest.pipeline.counts.minutes import Minutes, filled, present_runs
 
 _COUNT = struct.Struct("d")
 
@@ -54,7 +54,7 @@ class LiveTrack(Stateful[LiveTrackState]):
             self._begin_afresh(settings)
         self.settings = settings
 
-    def feed_next(self, start: int, end: int, axis1: float, vm: float) -> str | None:
+    def feed_next(self, start: int, axis1: float, vm: float) -> str | None:
         """Take the minute after the last that was given, and return its label."""
         signal = vm if vm == vm and self.settings.classifies_vm else axis1
         if (
@@ -65,28 +65,29 @@ class LiveTrack(Stateful[LiveTrackState]):
             self.room -= 1
             self.held += _COUNT.pack(signal)
             return self.label
-        self._release()
-        self.label = self._feed_minute(start, end, axis1, vm)
+        movement = vm if vm == vm else axis1
+        if self.held:
+            self._release((signal, movement))
+        else:
+            self._feed_present(start, [(signal, movement)])
+        self.label = self.method.state.label
         self.room, self.lowest, self.highest = self.method.steady()
         return self.label
 
     def feed(self, minutes: Minutes) -> None:
         self._release()
-        for index, axis1 in enumerate(minutes.axis1):
-            vm = math.nan if minutes.vm is None else minutes.vm[index]
-            start = minutes.start + 60 * index
-            self._feed_minute(start, start + 60, axis1, vm)
+        movement = minutes.axis1 if minutes.vm is None else filled(minutes.vm, minutes.axis1)
+        signal = movement if self.settings.classifies_vm else minutes.axis1
+        for first, last in present_runs(signal):
+            pairs = list(zip(signal[first:last], movement[first:last], strict=True))
+            self._feed_present(minutes.start + 60 * first, pairs)
 
-    def _feed_minute(self, start: int, end: int, axis1: float, vm: float) -> str | None:
-        """Returns its label, or None if it is missing. `vm` is NaN if it is not known."""
-        state, movement = self.state, vm if vm == vm else axis1
-        signal = movement if self.settings.classifies_vm else axis1
-        if signal != signal:
-            return None
+    def _feed_present(self, start: int, minutes: list[tuple[float, float]]) -> None:
+        state = self.state
         if start != state.end or state.origin is None:
             self._reach(start)
-        state.end = end
-        return self.method.step(signal, movement)
+        state.end = start + 60 * len(minutes)
+        self.method.feed(minutes)
 
     def advance(self, time: float) -> None:
         """No more minutes end at or before this time."""
@@ -111,13 +112,11 @@ class LiveTrack(Stateful[LiveTrackState]):
             live.label, state.origin + 60 * live.since, state.end, self.method.confidence
         )
 
-    def _release(self) -> None:
+    def _release(self, *following: tuple[float, float]) -> None:
         self.room = 0
         if self.held and self.state.end is not None:
-            for count in array("d", self.held):
-                self.method.step(count, count)
-            self.state.end += 60 * len(self.held) // _COUNT.size
-            self.held = b""
+            counts, self.held = array("d", self.held), b""
+            self._feed_present(self.state.end, [*zip(counts, counts, strict=True), *following])
 
     def _begin_afresh(self, settings: Settings) -> None:
         earlier, self.method, self.state.origin = self.method, build_live(settings), None
@@ -132,5 +131,4 @@ class LiveTrack(Stateful[LiveTrackState]):
             if state.end is not None:
                 self.method.pause((start - state.end) // 60)
             return
-        for _ in range(state.end, start, 60):
-            self.method.step(math.nan, math.nan)
+        self.method.feed((math.nan, math.nan) for _ in range(state.end, start, 60))

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from itertools import groupby
 from typing import NamedTuple
 
 from bedrest.pipeline.counts.run import Axes, CountRun, Series
@@ -90,3 +91,15 @@ def norm(x: float, y: float, z: float) -> float:
 def filled(series: Series, fallback: Series) -> Series:
     """The series, with the fallback's values where it has none."""
     return [b if a != a else a for a, b in zip(series, fallback, strict=True)]
+
+
+def present_runs(series: Series) -> list[tuple[int, int]]:
+    if not math.isnan(sum(series)):
+        return [(0, len(series))]
+    runs, first = [], 0
+    for missing, group in groupby(series, math.isnan):
+        last = first + len(list(group))
+        if not missing:
+            runs.append((first, last))
+        first = last
+    return runs

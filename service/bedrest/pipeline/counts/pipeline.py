@@ -59,7 +59,7 @@ class CountTracks(Stateful[MinuteSummer]):
         """Take the whole minute after the last that was given. Returns its live label."""
         for track in self.tracks:
             track.feed_next(end, axis1, vm, spread_min, out)
-        return self.live.feed_next(start, end, axis1, vm) if self.live else None
+        return self.live.feed_next(start, axis1, vm) if self.live else None
 
     def advance(self, time: float, settings: Settings, out: list[Finalized]) -> None:
         self._feed_minutes(self.state.close_before(time, settings.min_minute_s), out)

@@ -6,7 +6,6 @@ import zlib
 from array import array
 from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import groupby
 from typing import Any
 
 from bedrest.messages.settings import Settings
@@ -15,7 +14,7 @@ from bedrest.methods.overlay import MinuteCounts, Overlay
 from bedrest.methods.profiles import typical_count
 from bedrest.pipeline.catalog import COUNT_METHODS, days_differ, scores_sleep, segments_differ
 from bedrest.pipeline.counts.days import BedrestDays, DayTally
-from bedrest.pipeline.counts.minutes import Minutes, filled
+from bedrest.pipeline.counts.minutes import Minutes, filled, present_runs
 from bedrest.pipeline.counts.run import Series
 from bedrest.pipeline.counts.sleep import SleepMinutes
 from bedrest.pipeline.counts.summary import APPROXIMATE, LONG_EPOCHS, finalized_day
@@ -113,6 +112,8 @@ class CountTrack(Stateful[TrackState]):
 
         A summary may come up to `spread_min` minutes later than it could.
         """
+        if not self.held:
+            self._plan(end - 60, spread_min)
         if vm == vm:
             self.held_vm = self.held_vm.ljust(len(self.held), _UNKNOWN) + _COUNT.pack(vm)
         self.held += _COUNT.pack(axis1)
@@ -120,6 +121,12 @@ class CountTrack(Stateful[TrackState]):
             self.room -= 1
             return
         self._feed_held(end, out)
+
+    def _plan(self, end: int, spread_min: int) -> None:
+        """How many minutes may be held after the one that ends here."""
+        state, self.room = self.state, 0
+        if state.origin is None or state.end != end:
+            return
         leeway = spread_min and zlib.crc32(self.device.encode()) % (spread_min + 1)
         if (untold := self.days.minutes_untold(end, leeway)) > 0:
             steps, self.ceiling = self.method.safe_to_buffer(self.segmenter.open_label or WAKE)
@@ -127,7 +134,6 @@ class CountTrack(Stateful[TrackState]):
 
     def catch_up(self, out: list[Finalized]) -> None:
         """Feed the minutes that are held."""
-        self.room = 0
         if self.held:
             self._feed_held(self.state.end + 60 * len(self.held) // _COUNT.size, out)
 
@@ -137,7 +143,7 @@ class CountTrack(Stateful[TrackState]):
         wants_vm = COUNT_METHODS[self.name].follows_signal and self.settings.classifies_vm
         signal = movement if wants_vm else minutes.axis1
         wanted_vm = (minutes.vm or [math.nan] * len(signal)) if wants_vm else None
-        for first, last in _present_runs(signal):
+        for first, last in present_runs(signal):
             start = minutes.start + 60 * first
             self._reach(start, out)
             if minutes.approximate and self.state.approximate_from is None:
@@ -282,15 +288,3 @@ class CountTrack(Stateful[TrackState]):
             main_goes_on=goes_on,
             sleep=self.sleep,
         )
-
-
-def _present_runs(series: Series) -> list[tuple[int, int]]:
-    if not math.isnan(sum(series)):
-        return [(0, len(series))]
-    runs, first = [], 0
-    for missing, group in groupby(series, math.isnan):
-        last = first + len(list(group))
-        if not missing:
-            runs.append((first, last))
-        first = last
-    return runs

@@ -65,9 +65,7 @@ def sequences_of(reply: bytes) -> tuple[int, int]:
     return int(tokens[at]), int(tokens[at + 1])
 
 
-async def ensure_consumer(
-    jetstream: JetStreamContext, prefix: str, read_to: StreamPosition
-) -> StreamPosition:
+async def ensure_consumer(jetstream: JetStreamContext, read_to: StreamPosition) -> StreamPosition:
     """Make the stream keep inputs from now on, and return the position to read on from."""
     try:
         known = (await jetstream.consumer_info(STREAM, CONSUMER)).config.metadata or {}
@@ -81,9 +79,9 @@ async def ensure_consumer(
         # A power cut took the stream's tail, and its numbers will be used again. A new identity
         # voids the stored position, even if the service dies before its next commit.
         read_to = origin = StreamPosition(uuid.uuid4().hex, end)
+    # Without a filter: with one, the server searches every topic for each message of a backlog.
     config = ConsumerConfig(
         durable_name=CONSUMER,
-        filter_subject=STORED + input_subjects(prefix),
         ack_policy=AckPolicy.ALL,
         ack_wait=RESEND_AFTER_S,
         max_ack_pending=-1,

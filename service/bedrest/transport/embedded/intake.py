@@ -28,6 +28,7 @@ from bedrest.transport.embedded.input_stream import (
     topic_of,
     write_fault,
 )
+from bedrest.transport.embedded.permissions import subject_of
 from bedrest.transport.inbox import (
     BATCH_MESSAGES,
     KEPT_PAYLOAD,
@@ -66,13 +67,14 @@ class JetStreamIntake:
         self._broker = broker
         self._inbox = inbox
         self._prefix = prefix
+        self._inputs = f"{STORED}{subject_of(prefix)}.in.".encode()
         self._read_to = StreamPosition.parse(position)
 
     async def prepare(self) -> None:
         """Runs at each start of the broker, before devices can connect."""
         async with self._connection(backstage=True) as client:
             jetstream, before = client.jetstream(), self._read_to
-            self._read_to = await ensure_consumer(jetstream, self._prefix, before)
+            self._read_to = await ensure_consumer(jetstream, before)
             await fit_subscriptions(jetstream, self._broker.window)
         if before.sequence and before.stream != self._read_to.stream:
             self.health.sessions_lost += 1
@@ -135,6 +137,7 @@ class JetStreamIntake:
         done, last = self._read_to.sequence, sequences_of(messages[-1][1])[0]
         if sequences_of(messages[0][1])[0] <= done:
             messages = [each for each in messages if sequences_of(each[1])[0] > done]
+        messages = [each for each in messages if each[0].startswith(self._inputs)]
         received, size, skip = [], 0, len(STORED)
         for subject, _, payload in messages:
             topic = topic_of(subject[skip:].decode(errors="replace"))
