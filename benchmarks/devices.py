@@ -43,6 +43,13 @@ class Devices:
     def history(self):
         return list(self.round(None))
 
+    def begin_apart(self, minutes):
+        """First messages that reach the shared clock from up to so many minutes before it."""
+        for device in range(self.size):
+            length = 1 + self._rng.randrange(minutes)
+            self._next[device] -= length
+            yield self._message(device, length)
+
     def advance(self, minutes=1):
         return list(self.round(minutes))
 

@@ -2,8 +2,8 @@
 
 steady   CPU a message and resident memory a device, at each size
 restart  `bedrest serve` on the largest fleet: time to /readyz, and its first messages
-bursts   the largest fleet on one clock: the minutes in which all devices have work at once
-disk     bytes a device and day, with one axis and three
+noon     the largest fleet on one clock: the minutes around noon
+disk     bytes a device and day, with one axis and three, on SQLite and on PostgreSQL
 
 python -m benchmarks.fleet_size [--devices N ...] [--minutes N] [--only PART ...]
 """
@@ -12,21 +12,25 @@ import argparse
 import asyncio
 import time
 from concurrent.futures import ProcessPoolExecutor
+from statistics import mean
 
 import psutil
 
-from bedrest.messages.settings import Settings
+from bedrest.cluster.local_postgres import PostgresServer
+from bedrest.store.postgres import open_store
 from benchmarks import ingest, loopback
 from benchmarks.devices import DAY_MIN, WEARERS, Devices, lifelike_counts
 from benchmarks.driver import Driver
+from tests.support.postgres import query
 from tests.support.service import wait_for_readiness
 
-PARTS = ("steady", "restart", "bursts", "disk")
-# The fleet that is in step starts at 10:10, so that no block ends just at noon.
-IN_STEP_FROM = DAY_MIN - 110
-SCOUTED_MIN = 420
+PARTS = ("steady", "restart", "noon", "disk")
+BEFORE_NOON_MIN = 40
 SMALL_FLEET = 2 * WEARERS
 RESTART_MESSAGES = 5000
+# So that a device's last snapshot is as old as it is in use.
+SETTLE_MIN = 180
+AFTER_NOON_MIN = 25
 
 
 def feed_round(driver, devices, minutes=1):
@@ -54,6 +58,9 @@ def steady(folder, size, minutes, history):
 
 
 async def restart(folder, devices):
+    with Driver(folder / "data", devices.size) as driver:
+        for _ in range(0, SETTLE_MIN, 10):
+            feed_round(driver, devices, 10)
     first = devices.advance()[:RESTART_MESSAGES]
     topics = {message.topic for message in first}
     second = [message for message in devices.round(1) if message.topic in topics]
@@ -66,46 +73,46 @@ async def restart(folder, devices):
             print(f"  its second                {await ingest.measure(service, second)}")
 
 
-def scout():
-    """Which messages make the bursts, from a small fleet. A summary waits for its last segment."""
-    devices, costs, summaries = Devices(SMALL_FLEET, in_step_from=IN_STEP_FROM), {}, {}
-    with loopback.scratch_folder() as folder, Driver(folder) as driver:
-        feed_round(driver, devices)
-        for minute in range(2, SCOUTED_MIN):
-            driver.results.clear()
-            costs[minute] = feed_round(driver, devices)
-            summaries[minute] = driver.results["summary"]
-    block_end = 2 * Settings().tree_values.block_min
-    known = {block_end - 1: "an ordinary minute", block_end: "a block ends"}
-    known[DAY_MIN - IN_STEP_FROM] = "noon"
-    known.setdefault(max(summaries, key=summaries.get), "most of noon's summaries")
-    known.setdefault(max(costs, key=costs.get), "the dearest in 7 hours")
-    return sorted(known.items())
-
-
-def bursts(size):
-    devices, sent = Devices(size, in_step_from=IN_STEP_FROM), 0
+def noon(size):
+    devices = Devices(size, in_step_from=DAY_MIN - BEFORE_NOON_MIN)
     with loopback.scratch_folder() as folder, Driver(folder, size) as driver:
-        for minute, name in scout():
-            if skipped := minute - 1 - sent:
-                feed_round(driver, devices, skipped)
-            driver.results.clear()
-            cpu_s, sent = feed_round(driver, devices), minute
-            print(
-                f"{name:25} minute {minute:3} {cpu_s:6.1f} s of CPU, "
-                f"{cpu_s / size * 1e6:6.1f} µs a device, results {dict(driver.results)}"
-            )
+        driver.feed(devices.begin_apart(90), 60 / size)
+        minutes = BEFORE_NOON_MIN + AFTER_NOON_MIN
+        costs = [feed_round(driver, devices) / size * 1e6 for _ in range(minutes)]
+    ordinary, dearest = mean(costs[10 : BEFORE_NOON_MIN - 1]), max(costs[BEFORE_NOON_MIN - 1 :])
+    print(
+        f"an ordinary minute {ordinary:.0f} µs a device, the dearest from noon on {dearest:.0f}: "
+        f"{dearest / ordinary:.1f} times as much"
+    )
 
 
-def disk(axes):
-    devices, sizes = Devices(SMALL_FLEET, axes), []
+def day_kb(size_after, axes):
+    devices = Devices(SMALL_FLEET, axes)
     with loopback.scratch_folder() as folder:
-        for minutes in (60, DAY_MIN):
-            with Driver(folder) as driver:
-                for _ in range(minutes):
-                    feed_round(driver, devices)
-            sizes.append(sum(file.stat().st_size for file in folder.iterdir()))
-    print(f"disk, axes: {axes} {(sizes[1] - sizes[0]) / devices.size / 1000:6.1f} KB a device-day")
+        first, second = size_after(folder, devices)
+    return (second - first) / devices.size / 1000
+
+
+def sqlite_size(folder, devices):
+    for minutes in SETTLE_MIN, DAY_MIN:
+        with Driver(folder) as driver:
+            for _ in range(minutes):
+                feed_round(driver, devices)
+        yield sum(file.stat().st_size for file in folder.iterdir())
+
+
+def postgres_size(folder, devices):
+    """A simulated day is too short for autovacuum, so it is vacuumed each simulated hour."""
+    with (
+        PostgresServer(folder, durable=False) as server,
+        Driver(folder, store=open_store(server.url)) as driver,
+    ):
+        for minutes in SETTLE_MIN, DAY_MIN:
+            for minute in range(minutes):
+                feed_round(driver, devices)
+                if minute % 60 == 59:
+                    query(server.url, "VACUUM")
+            yield query(server.url, "SELECT pg_database_size(current_database())")[0][0]
 
 
 def main():
@@ -130,11 +137,11 @@ def main():
             f"from {sizes[0]} to {sizes[-1]} devices: {last_cost / cost - 1:+.0%} a message, "
             f"{(last_resident - resident) / (sizes[-1] - sizes[0]):.0f} bytes a further device"
         )
-    if "bursts" in parts:
-        bursts(sizes[-1])
-    if "disk" in parts:
-        disk(axes=1)
-        disk(axes=3)
+    if "noon" in parts:
+        noon(sizes[-1])
+    for axes in (1, 3) if "disk" in parts else ():
+        for name, size_after in ("SQLite", sqlite_size), ("PostgreSQL", postgres_size):
+            print(f"disk, {name}, axes: {axes} {day_kb(size_after, axes):6.1f} KB a device-day")
 
 
 if __name__ == "__main__":

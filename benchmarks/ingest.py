@@ -129,7 +129,12 @@ async def measure_service(first, history, steady, rate, embedded):
         async with loopback.serving(folder, broker) as service:
             new = await measure(service, first, preload=not embedded)
             await loopback.feed(service, history)
-            return new, await measure(service, steady, rate, preload=not embedded)
+            if not embedded:
+                return new, await measure(service, steady, rate)
+            broker = Meter(service.embedded_broker().pid, steady)
+            cost = await measure(service, steady, rate, preload=False)
+            print(f"{'the embedded broker':21}{broker.cpu_us():7.1f} µs a message")
+            return new, cost
 
 
 def main():
@@ -157,6 +162,9 @@ def main():
     for name in ("paho", "commit-each"):
         if {name, "bedrest"} <= costs.keys():
             print(f"bedrest takes {costs['bedrest'].cpu_us / costs[name].cpu_us:.2f} times {name}")
+    if {"embedded", "bedrest"} <= costs.keys():
+        share = costs["embedded"].rate / costs["bedrest"].rate
+        print(f"the embedded broker carries {share:.2f} of the rate on Mosquitto")
 
 
 if __name__ == "__main__":

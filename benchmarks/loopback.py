@@ -25,10 +25,17 @@ STALLED_S = 60
 
 def publish(address, messages, rate=None):
     """At QoS 1, at once or `rate` a second. Returns when it began, once all are accepted."""
-    packets = [
+    return send(address, packets_of(messages), rate)
+
+
+def packets_of(messages):
+    return [
         publish_packet(Message(*message[:2], qos=1, retain=False, mid=number % 65535 + 1))
         for number, message in enumerate(messages)
     ]
+
+
+def send(address, packets, rate):
     with (
         socket.create_connection(tuple(address), STALLED_S) as link,
         link.makefile("rb") as answers,

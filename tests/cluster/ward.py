@@ -13,6 +13,7 @@ from bedrest.messages.topics import DEFAULT_PREFIX, input_topic
 from bedrest.offline import classify_messages
 from bedrest.store.partitions import DEFAULT_PARTITIONS, partition_of
 from bedrest.transport.mqtt.connection import BrokerError, MqttConnection
+from bedrest.transport.mqtt.login import ANONYMOUS
 from tests.crashes.clients import Sender, Subscriber, running
 from tests.support.brokers import until
 from tests.support.engine import unnumbered
@@ -47,7 +48,7 @@ async def wait_for_shares(workers, *shares):
     await until(reached, f"the workers to own {shares} partitions")
 
 
-def roaming(kind, addresses):
+def roaming(kind, addresses, login):
     """A client that takes any listener, and moves on from one that gives no answer."""
     turns = cycle(random.sample(addresses, len(addresses)))
 
@@ -55,7 +56,7 @@ def roaming(kind, addresses):
         async def open(self, **how):
             try:
                 connection = await asyncio.wait_for(
-                    MqttConnection.open(next(turns), **how), CONNECT_S
+                    MqttConnection.open(next(turns), login=login, **how), CONNECT_S
                 )
             except TimeoutError:
                 raise BrokerError("no answer") from None
@@ -66,13 +67,13 @@ def roaming(kind, addresses):
 
 
 class Ward:
-    def __init__(self, name, addresses):
+    def __init__(self, name, addresses, login):
         self.name = name
         self.devices = one_in_each_partition(name)
         # Wearers who get the same inputs by HTTP.
         self.posters = []
-        self.sender = roaming(Sender, addresses)
-        self.subscriber = roaming(Subscriber, addresses)
+        self.sender = roaming(Sender, addresses, login)
+        self.subscriber = roaming(Subscriber, addresses, login)
         self._unsent = list(INPUTS)
 
     def send(self, rounds=1):
@@ -116,9 +117,9 @@ class Ward:
 
 
 @asynccontextmanager
-async def busy_ward(name, addresses):
+async def busy_ward(name, addresses, login=ANONYMOUS):
     """Enters amid the first night. On leaving, every wearer must get what `classify` gives."""
-    ward = Ward(name, addresses)
+    ward = Ward(name, addresses, login)
     async with AsyncExitStack() as stack:
         await stack.enter_async_context(running(ward.subscriber))
         await until(ward.subscriber.subscribed.is_set, "the subscription")

@@ -1,6 +1,7 @@
 """The shipped NATS configuration with a real worker, and the metrics that the files name."""
 
 import re
+import signal
 import subprocess
 from contextlib import AsyncExitStack, ExitStack
 
@@ -12,6 +13,7 @@ from bedrest.transport.address import LOOPBACK, BrokerAddress
 from bedrest.transport.embedded.nats_process import installed_binary
 from bedrest.transport.mqtt.connection import BrokerError, MqttConnection
 from bedrest.transport.mqtt.login import Login
+from tests.cluster.ward import busy_ward
 from tests.deploy.shipped import (
     ALERTS,
     DASHBOARD,
@@ -33,6 +35,7 @@ class ShippedNats:
 
     def __init__(self, deploy):
         self.deploy = deploy
+        self.processes = []
         self.variables = variables_in(deploy)
         self._ports = {(node, port): free_port() for node in NODES for port in PORTS}
         self.listeners = [BrokerAddress(LOOPBACK, self._ports[node, 1883]) for node in NODES]
@@ -66,7 +69,8 @@ def nats(deploy):
     nats = ShippedNats(deploy)
     with ExitStack() as stack:
         for node in NODES:
-            stack.callback(stack.enter_context(nats.start(node)).kill)
+            nats.processes.append(stack.enter_context(nats.start(node)))
+            stack.callback(nats.processes[-1].kill)
         yield nats
 
 
@@ -77,10 +81,7 @@ async def metrics_at(http_url):
     return names | {sample.name for family in families for sample in family.samples}
 
 
-@pytest.mark.slow
-async def test_worker_set_up_as_in_the_compose_file_gives_results_and_every_metric_named(
-    nats, postgres_url, serve, embedded_service
-):
+async def start_worker(nats, postgres_url, serve):
     environment = nats.environment("worker-1")
     # The tests' own server stands in for the container. A worker finds the listeners by itself
     # only where they share a port.
@@ -90,8 +91,27 @@ async def test_worker_set_up_as_in_the_compose_file_gives_results_and_every_metr
     worker = serve(env=environment)
     await until(lambda: "ready: " in worker.output or worker.process.poll(), "the worker", 60)
     assert worker.process.poll() is None, worker.output
-    http_url = re.search(r"HTTP on (\S+),", worker.output)[1]
+    return worker, re.search(r"HTTP on (\S+),", worker.output)[1]
 
+
+@pytest.mark.slow
+async def test_results_go_on_while_a_node_hangs(nats, postgres_url, serve, capsys):
+    worker, _ = await start_worker(nats, postgres_url, serve)
+    login = Login("bedrest", nats.variables["WORKER_PASSWORD"])
+    async with busy_ward("hung", nats.listeners, login=login) as ward:
+        nats.processes[0].send_signal(signal.SIGSTOP)
+        seconds = await ward.answers_everywhere("after")
+    nats.processes[0].send_signal(signal.SIGCONT)
+    worker.stop()
+    with capsys.disabled():
+        print(f"\na shipped NATS node hung: every partition answered after {seconds:.1f} s")
+
+
+@pytest.mark.slow
+async def test_worker_set_up_as_in_the_compose_file_gives_results_and_every_metric_named(
+    nats, postgres_url, serve, embedded_service
+):
+    worker, http_url = await start_worker(nats, postgres_url, serve)
     with pytest.raises(BrokerError, match="refused the connection"):
         await MqttConnection.open(nats.listeners[0])
     gateway, reader = Client(PREFIX), Client(PREFIX)

@@ -1,5 +1,6 @@
 """The short way for a device's next minute gives what the general way does, just as soon."""
 
+import itertools
 import json
 import random
 
@@ -81,3 +82,70 @@ def test_a_device_that_was_sending_at_a_crash_falls_quiet_and_one_that_carries_o
         bench.wait(60)
     states = [(r["device"], r["label"]) for r in bench.sent if r["type"] == "state"]
     assert states == [("d1", "wake"), ("gone", "wake"), ("gone", "no_data")]
+
+
+NAMES = [f"d{number}" for number in range(12)]
+
+
+def send_minutes(bench, first, last):
+    for minute, name in itertools.product(range(first, last), NAMES):
+        bench.counts([2000], minute, device=name)
+
+
+def fall_silent(bench):
+    for _ in range(8):
+        bench.wait()
+
+
+def crash(bench):
+    bench.restart()
+    fall_silent(bench)
+
+
+def crash_and_go_on(bench):
+    bench.restart()
+    send_minutes(bench, 1442, 1443)
+
+
+def send_late_data(bench):
+    for name in NAMES:
+        bench.counts([2000] * 5, device=name)
+    fall_silent(bench)
+
+
+def go_on(bench):
+    send_minutes(bench, 1442, 1442 + len(NAMES))
+
+
+@pytest.mark.parametrize("then", [go_on, fall_silent, crash, crash_and_go_on, send_late_data])
+def test_summaries_that_wait_for_their_turn_are_late_and_never_lost(then):
+    crowd, alone = Bench(devices_a_minute=1), Bench()
+    for bench in crowd, alone:
+        for name in NAMES:
+            bench.counts([2000] * 1395, 5, device=name)
+        send_minutes(bench, 1400, 1442)
+    assert len(crowd.held()) < len(alone.held()) / 2 == len(NAMES) / 2
+    for bench in crowd, alone:
+        then(bench)
+    for name in NAMES:
+        ((ours,), (theirs,)) = (each.summaries(device=name).values() for each in (crowd, alone))
+        assert ours | {"seq": 0} == theirs | {"seq": 0}
+    crowd.restart()
+    assert [crowd.send("config", {}, name) for name in NAMES] == [[]] * len(NAMES)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_spreading_summaries_changes_no_result(seed):
+    rng = random.Random(seed)
+    chosen = any_settings(rng) | {"day_start": "16:00", "sleep_scorer": [None, "sadeh"][seed % 2]}
+    crowd, alone = Bench(defaults=chosen, devices_a_minute=1), Bench(defaults=chosen)
+    for minute, count in enumerate(erratic(rng, 1800, settings_from(chosen))):
+        if minute == 0 or rng.random() < 0.02:
+            crowd.restart()
+            for number in range(20):
+                crowd.send("config", {}, f"other{number}")
+        for bench in crowd, alone:
+            bench.counts([count], minute)
+    for bench in crowd, alone:
+        bench.end(1800)
+    assert crowd.held() == alone.held()

@@ -11,6 +11,7 @@ import pytest
 from bedrest.engine import engine
 from bedrest.engine.engine import ERASE, Delivery
 from bedrest.engine.ports import Row
+from bedrest.pipeline.counts.run import CountRun
 from tests.support import posture, raw
 from tests.support.counts import NOON, chunks, ordinary_days
 from tests.support.engine import Bench, run
@@ -121,3 +122,17 @@ def test_an_erased_device_leaves_only_its_seq(store):
     (cleared,) = store.outbox(0, 99)
     store.discard_outbox([cleared.id])
     assert bench.counts(ordinary_days(1), at=3000)[0]["seq"] == last + 1
+
+
+def test_single_minutes_end_up_in_few_rows_with_every_count(store):
+    counts, bench = [float(minute) for minute in range(400)], Bench(store=store)
+    counts[200] += 0.1  # It needs wider numbers, so it joins neither neighbour.
+    minutes = [minute for minute in range(400) if minute != 100]
+    for minute in minutes:
+        bench.counts([counts[minute]], minute)
+    runs = [CountRun.decode(*row) for row in store.inputs("d1", "counts", 0)]
+    assert [count for each in runs for count in each.axes[0]] == [counts[m] for m in minutes]
+    assert [start for each in runs for start in range(each.start, each.end, 60)] == [
+        NOON + 60 * minute for minute in minutes
+    ]
+    assert sum(each.end <= NOON + 60 * 340 for each in runs) < 30

@@ -284,3 +284,16 @@ def test_the_server_ends_with_a_parent_that_is_killed_and_a_taken_port_is_named(
     eventually(lambda: not (tmp_path / "data" / "postmaster.pid").exists())
     with socket.create_server(("127.0.0.1", 0)) as taken, pytest.raises(StoreError, match="port"):
         PostgresServer(tmp_path, taken.getsockname()[1]).start()
+
+
+def test_a_reader_gets_each_minute_once_while_rows_are_being_joined(single_node):
+    writer, header = single_node(), b"\x3c\x81"
+    for minute in range(100):
+        writer.add_input(
+            "d", "counts", Row(60 * minute, 60 * minute + 60, header + bytes([minute] * 4))
+        )
+    rows = single_node(read_only=True).inputs("d", "counts", 0)
+    first = next(rows)
+    writer.add_snapshot("d", "counts", 6000, b"")
+    assert len(list(writer.inputs("d", "counts", 0))) == 1
+    assert b"".join(row.payload[2:] for row in [first, *rows])[::4] == bytes(range(100))

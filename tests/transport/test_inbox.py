@@ -36,3 +36,21 @@ async def test_a_lone_message_after_a_burst_is_still_taken():
     await inbox.take(1)
     inbox.put(ONE)
     assert await asyncio.wait_for(inbox.take(60), 5) == [ONE]
+
+
+async def test_a_steady_trickle_is_gathered_unless_someone_waits_for_the_commit(monkeypatch):
+    async def one_more_each_time(*_):
+        inbox.put(ONE)
+        return False
+
+    inbox = Inbox()
+    inbox.put(ONE)
+    monkeypatch.setattr(inbox, "_wait_for", one_more_each_time)
+    await inbox._gather()
+    assert (len(inbox), inbox.trickles) == (1 + limits.GATHERS, True)
+    await inbox.take(0)
+    posting = asyncio.create_task(inbox.commit([]))
+    await asyncio.sleep(0)
+    await inbox._gather()
+    assert (len(inbox), inbox.trickles) == (2, False)
+    posting.cancel()

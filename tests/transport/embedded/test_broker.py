@@ -38,19 +38,24 @@ async def stored_messages(broker):
 async def test_inputs_stay_on_disk_until_they_are_committed_and_no_longer(embedded):
     broker, inbox, intake = embedded
     async with await MqttConnection.open(broker.address) as device:
+        await device.publish("p/input", "for someone else")
         for number in range(3):
             await device.publish("p/in/d1/counts", str(number))
         await device.drain()
     reading = asyncio.create_task(intake.run())
-    await until(lambda: len(inbox) == 3, "three inputs")
-    assert await stored_messages(broker) == 3
-    for received in (await inbox.take(0))[:2]:
-        received.acknowledge()
+    await until(lambda: len(inbox) >= 3, "three inputs")
+    assert await stored_messages(broker) == 4
+    batch = await inbox.take(0)
+    assert [each.delivery.payload for each in batch if each.delivery] == [b"0", b"1", b"2"]
+    async with await MqttConnection.open(broker.address) as device:
+        await device.publish("p/in/d1/counts", "not yet committed")
+        await device.drain()
+    batch[-1].acknowledge()
 
     async def one_is_left():
         return await stored_messages(broker) == 1
 
-    await until(one_is_left, "two inputs to be dropped")
+    await until(one_is_left, "the committed inputs to be dropped")
     reading.cancel()
     await asyncio.wait([reading])
 
