@@ -41,4 +41,5 @@ def test_the_written_file_holds_the_events_and_gives_a_line_a_day(tmp_path, caps
     table = capsys.readouterr().out
     assert re.search("Waking wear +Sitting +Standing +Stepping +Steps +Valid", table)
     assert len(re.findall(r"m +[\d,]+  (yes|no: \w)", table)) == 4
-    assert "sleep or non-wear  " in table.splitlines()[-2]
+    assert "sleep or non-wear  " in table
+    assert "Left out" not in table

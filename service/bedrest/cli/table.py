@@ -150,11 +150,14 @@ def _rhythm_lines(rhythm: Result) -> list[str]:
         if rhythm[key] is not None
     ]
     lines = _aligned([f"Rhythm of {rhythm['days']} valid days", ""], "<<", rows)
-    reasons = dict.fromkeys(rhythm["reasons"].values())
-    return [
-        *lines,
-        *(f"  {'What is left out' if rows else 'The rhythm'} {why}." for why in reasons),
-    ]
+    reasons = rhythm["reasons"]
+    if not rows:
+        return [*lines, f"  The rhythm {reasons['regularity_index']}."]
+    # Posture never has the other measures.
+    for why in dict.fromkeys(() if rhythm["method"] == "posture" else reasons.values()):
+        names = ", ".join(name.replace("_", " ") for name in reasons if reasons[name] == why)
+        lines.append(f"  Left out: {names}. That {why}.")
+    return lines
 
 
 def _posture_lines(days: Sequence[Result]) -> list[str]:
