@@ -27,15 +27,17 @@ def lifelike_counts(wearer, days=3):
 class Devices:
     """Each has its own hour of the day and length of history, so that any minute is an average one.
 
-    With `in_step_from`, a minute after noon, they share one clock, and so block ends and noon.
+    With `in_step_from`, a minute after noon, they share one clock, and so noon. If they are
+    `shifted` too, each sleeps at its own hour of that clock, so that every minute has results.
     """
 
-    def __init__(self, size, axes=1, in_step_from=None):
+    def __init__(self, size, axes=1, in_step_from=None, shifted=False):
         self.size = size
         self._axes = AXES[:axes]
         self._rng = rng = Random(size)
         self._in_step = in_step_from is not None
         self._topics = [input_topic(DEFAULT_PREFIX, f"d{n:07}", "counts") for n in range(size)]
+        self._shifts = [rng.randrange(DAY_MIN) if shifted else 0 for _ in range(size)]
         self._next = [
             in_step_from if self._in_step else rng.randrange(DAY_MIN) for _ in range(size)
         ]
@@ -65,7 +67,8 @@ class Devices:
         first = self._next[device]
         self._next[device] += length
         counts = lifelike_counts(device % WEARERS)
-        rows = [counts[minute % len(counts)] for minute in range(first, first + length)]
+        shift = self._shifts[device]
+        rows = [counts[(minute + shift) % len(counts)] for minute in range(first, first + length)]
         body = {"start": NOON + 60 * first, "epoch_s": 60}
         body.update(zip(self._axes, zip(*rows, strict=True), strict=False))
         return Delivery(self._topics[device], json.dumps(body).encode())

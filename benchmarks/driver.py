@@ -13,13 +13,13 @@ BATCH = 1000
 
 
 class Driver:
-    def __init__(self, folder, devices=0, store=None):
+    def __init__(self, folder, devices=0, store=None, now=None):
         """Even `devices` beyond the default limit all stay in memory."""
         folder.mkdir(exist_ok=True)
         self.store = store or SqliteStore(folder / DATABASE)
         in_memory = max(devices, EngineOptions().max_in_memory)
         self._engine = Engine(self.store, EngineOptions(max_in_memory=in_memory))
-        self._now = time.time()
+        self._now = now or time.time()
         self.results = Counter()
 
     def __enter__(self):

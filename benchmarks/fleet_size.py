@@ -21,6 +21,7 @@ from bedrest.store.postgres import open_store
 from benchmarks import ingest, loopback
 from benchmarks.devices import DAY_MIN, WEARERS, Devices, lifelike_counts
 from benchmarks.driver import Driver
+from tests.support.counts import NOON
 from tests.support.postgres import query
 from tests.support.service import wait_for_readiness
 
@@ -75,7 +76,8 @@ async def restart(folder, devices):
 
 def noon(size):
     devices = Devices(size, in_step_from=DAY_MIN - BEFORE_NOON_MIN)
-    with loopback.scratch_folder() as folder, Driver(folder, size) as driver:
+    now = NOON + 60 * (DAY_MIN - BEFORE_NOON_MIN)
+    with loopback.scratch_folder() as folder, Driver(folder, size, now=now) as driver:
         driver.feed(devices.begin_apart(90), 60 / size)
         minutes = BEFORE_NOON_MIN + AFTER_NOON_MIN
         costs = [feed_round(driver, devices) / size * 1e6 for _ in range(minutes)]

@@ -21,14 +21,14 @@ from benchmarks import loopback
 from benchmarks.devices import DAY_MIN, Devices
 from benchmarks.driver import Driver
 
-MINUTES = ("the restart", "the next", "an ordinary one", "noon", "the next")
+MINUTES = ("the restart", "the next", "noon", "the next")
 # Long enough for any device to be between two snapshots, and between two ends of a block.
-APART_MIN, ROUNDS, ROUND_MIN = 90, 6, 10
+APART_MIN, ROUNDS, ROUND_MIN = 90, 5, 12
 
 
 def prepare(folder, size):
     first_timed = DAY_MIN - 1 - MINUTES.index("noon")
-    devices = Devices(size, in_step_from=first_timed - ROUNDS * ROUND_MIN)
+    devices = Devices(size, in_step_from=first_timed - ROUNDS * ROUND_MIN, shifted=True)
     with Driver(folder / "data", size) as driver:
         driver.feed(devices.begin_apart(APART_MIN), 60 / size)
         for _ in range(ROUNDS):

@@ -12,6 +12,11 @@ SMALLEST_OFFSET_S = 3000
 WOBBLE_S = 600
 
 
+def is_worth_a_look(record: LiveRecord, latest: float, now: float) -> bool:
+    """A whole fleet looks in the same minute, so a clock that is right is passed over."""
+    return record.clock is not None or abs(latest - now) >= SMALLEST_OFFSET_S
+
+
 def watch_clock(record: LiveRecord, latest: float, now: float) -> bool:
     """Take the end of new data as it arrives. Returns whether the verdict has changed."""
     clock, offset_s = record.clock, latest - now

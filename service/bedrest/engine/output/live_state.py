@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from bedrest.engine.device_clock import LOOK_EVERY_S
+from bedrest.engine.device_clock import LOOK_EVERY_S, is_worth_a_look
 from bedrest.engine.options import EngineOptions
 from bedrest.engine.output.results import Publication
 from bedrest.engine.record import LiveRecord
@@ -97,7 +97,7 @@ class LiveState:
             label == record.label
             and not record.settings
             and record.fresh == (as_of >= now - FRESH_S)
-            and as_of % LOOK_EVERY_S != 0
+            and not (as_of % LOOK_EVERY_S == 0 and is_worth_a_look(record, as_of, now))
         )
 
     def has_news(self, estimate: Estimate, now: float) -> bool:
