@@ -1,5 +1,6 @@
 """What is done through one worker holds on every other, whichever owns the device."""
 
+from contextlib import AsyncExitStack
 from types import SimpleNamespace
 
 import aiohttp
@@ -16,13 +17,15 @@ async def test_groups_acknowledging_exports_and_the_trail(serve, tmp_path):
     nurse = bearing(add_token(tokens, Caller(name="nurse", role="viewer", group="north")))
     async with (
         local_cluster(tmp_path / "cluster", workers=0) as cluster,
-        connected_client(cluster.nodes[0].broker) as mqtt,
+        AsyncExitStack() as stack,
         aiohttp.ClientSession(**bearing(root)) as http,
     ):
         env, sites = {"PGPASSWORD": cluster.password_file.read_text()}, []
         workers = [serve(*cluster.worker_arguments, "--tokens", str(tokens), env=env) for _ in "ab"]
         for worker in workers:
             await worker.logs("ready: ")
+        mqtt = await stack.enter_async_context(connected_client(cluster.nodes[0].broker))
+        for worker in workers:
             url = (await worker.logs("HTTP on "))[0].split("HTTP on ")[1].split(",")[0]
             sites.append(Site(SimpleNamespace(http_url=url), mqtt, http))
         one, other = sites

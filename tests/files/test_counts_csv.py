@@ -159,6 +159,7 @@ def test_an_unusable_file_is_refused_with_its_name_and_the_cause(read, content, 
 def test_memory_does_not_grow_with_the_file(tmp_path, monkeypatch):
     monkeypatch.setattr("bedrest.files.epochs.SORTED_AT_ONCE", 500)
     monkeypatch.setattr("bedrest.files.epochs.EPOCHS_PER_MESSAGE", 500)
+    monkeypatch.setattr("bedrest.files.text_source.BLOCK_CHARACTERS", 2**13)
 
     def peak(rows):
         path = tmp_path / "long.csv"
