@@ -159,7 +159,6 @@ def test_an_unusable_file_is_refused_with_its_name_and_the_cause(read, content, 
 def test_memory_does_not_grow_with_the_file(tmp_path, monkeypatch):
     monkeypatch.setattr("bedrest.files.epochs.SORTED_AT_ONCE", 500)
     monkeypatch.setattr("bedrest.files.epochs.EPOCHS_PER_MESSAGE", 500)
-    monkeypatch.setattr("bedrest.files.text_source.BLOCK_CHARACTERS", 2**13)
 
     def peak(rows):
         path = tmp_path / "long.csv"
@@ -171,7 +170,8 @@ def test_memory_does_not_grow_with_the_file(tmp_path, monkeypatch):
         finally:
             tracemalloc.stop()
 
-    assert peak(10_000) < 1.5 * peak(2000)
+    # Both are several times what is read at once.
+    assert peak(150_000) < 1.1 * peak(60_000)
 
 
 def test_a_real_export_has_its_known_length_and_sum():
