@@ -16,6 +16,7 @@ from bedrest.files.table_search import MAX_TITLE_LINES
 from bedrest.files.text_source import DamagedFileError, TextSource
 from bedrest.files.time_columns import COUNT_THE_ROWS
 from bedrest.files.unnamed import (
+    NUMBER,
     time_headings,
     time_kind,
     trimmed,
@@ -25,7 +26,6 @@ from bedrest.files.unnamed import (
 )
 from bedrest.messages.explain import quoted
 
-_NUMBER = re.compile(r"[+-]?[\d.,]+(e[+-]?\d+)?", re.IGNORECASE)
 _OMGUI_TIME = re.compile(r"\d{10}[.,]\d{4}|.+ \d\d:\d\d:\d\d[.,]\d{3}")
 
 
@@ -106,7 +106,7 @@ def _rows_of_numbers(source: TextSource) -> Table | None:
 
 
 def _is_value(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(cell) or cell.lower() in MISSING or time_kind(cell))
+    return bool(NUMBER.fullmatch(cell) or cell.lower() in MISSING or time_kind(cell))
 
 
 def _line_above(table: Table, width: int) -> list[str]:

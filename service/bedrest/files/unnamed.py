@@ -14,6 +14,8 @@ _SPELLED_TIME = re.compile(r"\d[:/]\w|\d-\w+-\d|\d\.\d+\.\d|[^\W\d]{3}.*\d{4}")
 _NUMERIC_TIME = re.compile(r"1\d{9}(\d{3}){0,3}([.,]\d+)?|(3[7-9]|[45]\d)\d{3}([.,]\d+)?")
 _HEADINGS = {"full": "timestamp", "date": "date", "clock": "time"}
 
+NUMBER = re.compile(r"[+-]?[\d.,]+(e[+-]?\d+)?", re.IGNORECASE)
+
 
 def unnamed_table(source: TextSource, first_line: int) -> Table:
     """For a look at the rows. With no headings at all, any row would pass for their repeat."""

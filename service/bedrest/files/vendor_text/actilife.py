@@ -20,6 +20,7 @@ from bedrest.files.table import Table
 from bedrest.files.text_source import DamagedFileError, TextSource
 from bedrest.files.time_columns import find_time_columns, is_time_heading, kind_of
 from bedrest.files.unnamed import (
+    NUMBER,
     time_headings,
     trimmed,
     unnamed_table,
@@ -32,7 +33,6 @@ from bedrest.files.vendor_text.actilife_header import Header
 from bedrest.files.vendor_text.actilife_times import TimedTable
 from bedrest.files.vendor_text.cells import Line, words
 
-_NUMBER = re.compile(r"[+-]?[\d.,]+(e[+-]?\d+)?", re.IGNORECASE)
 _RAW_HEADINGS = re.compile(r"Timestamp(?:,Accelerometer[ .][XYZ]){3}")
 _ZERO = r' *(?:-?0(?:[.,]0+)?|"-?0(?:[.,]0+)?") *'
 
@@ -95,7 +95,7 @@ def _is_row(line: str) -> bool:
     text = words(line).replace("\u2212", "-")
     if re.match(r"[=(+-]?\.?\d|#\S+$", text) or text in MISSING:
         return True
-    numbers = sum(bool(_NUMBER.fullmatch(word)) for word in text.split())
+    numbers = sum(bool(NUMBER.fullmatch(word)) for word in text.split())
     return numbers > 1 and 3 * numbers >= len(text.split())
 
 
